@@ -1,0 +1,3 @@
+from meadcast.cli import main
+
+raise SystemExit(main())

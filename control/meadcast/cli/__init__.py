@@ -1,0 +1,70 @@
+"""The `meadcast` command. Each subcommand is a module, imported only when it is called."""
+
+import argparse
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from meadcast import __version__
+from meadcast.errors import MeadcastError
+
+_COMMANDS = {
+    "demo": "stream through a lab and show what MEADcast saved",
+    "lab": "start, enter, disturb and remove a network of namespaces",
+    "send": "send an application's UDP to a group",
+    "group": "change or inspect a running sender's group",
+    "send-file": "send a file to a group",
+    "receive-file": "receive a file over plain UDP",
+    "controller": "program the switches of a topology and keep them so",
+    "status": "show switches, links, packets and drops",
+    "shell": "open p4runtime-shell on a running switch",
+    "plan": "predict what MEADcast would save on a network",
+    "bench": "measure savings, loss and speed in the lab",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    """Reports a mistake in one line, and keeps the layout of the examples in its help."""
+
+    def __init__(self, **options: Any) -> None:
+        options.setdefault("formatter_class", argparse.RawDescriptionHelpFormatter)
+        super().__init__(**options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    command = _top_parser().parse_args(arguments[:1]).command
+    module = importlib.import_module(f"{__name__}.{command.replace('-', '_')}")
+    parser = _Parser(prog=f"meadcast {command}", description=module.__doc__)
+    module.add_arguments(parser)
+    try:
+        status: int = module.run(parser.parse_args(arguments[1:]))
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # Python flushes once more on exit, which must not fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+    except (MeadcastError, OSError) as error:
+        print(f"{parser.prog}: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    return status
+
+
+def _top_parser() -> argparse.ArgumentParser:
+    listing = "\n".join(f"  {name:14}{summary}" for name, summary in _COMMANDS.items())
+    parser = _Parser(
+        prog="meadcast",
+        description=f"Multicast for IPv6 networks that have none.\n\ncommands:\n{listing}",
+        epilog="example:\n  meadcast demo",
+    )
+    parser.add_argument("--version", action="version", version=f"meadcast {__version__}")
+    parser.add_argument("command", choices=_COMMANDS, metavar="COMMAND", help="one of the above")
+    return parser
