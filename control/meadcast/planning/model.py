@@ -1,0 +1,64 @@
+"""What a planner is given and what it returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from ipaddress import IPv6Address
+from typing import Protocol
+
+from meadcast.planning.tree import Tree
+from meadcast.wire import IPV6_UDP_SIZE, MAX_LIST, Packet, Receiver, header_size
+
+_LONGEST_HEADER = header_size(MAX_LIST, split_map=True, port_list=True)
+_LARGEST_DATAGRAM = 65_527
+
+
+class Rules(StrEnum):
+    """Whether packets may use the extensions that their routers have."""
+
+    BASE = "base"
+    EXTENDED = "extended"
+
+
+@dataclass(frozen=True)
+class Mtu:
+    """The MTU of the sender's link, and any lower ones on the paths to some receivers."""
+
+    link: int = 1500
+    paths: Mapping[IPv6Address, int] = field(default_factory=dict)
+
+    def room(self, size: int, receiver: IPv6Address | None = None) -> int:
+        """The bytes left for MEADcast's headers beside `size` bytes of data."""
+        path = self.paths.get(receiver, self.link) if self.paths and receiver else self.link
+        return min(self.link, path) - IPV6_UDP_SIZE - size
+
+    def size_class(self, size: int) -> range:
+        """The datagram sizes that share a plan with `size`: the key for a cache of plans."""
+        # Far below the MTU every list fits, and only the worth of a saved copy changes, slowly.
+        low, high = 0, 16
+        while high <= size:
+            low, high = high, high + max(16, high // 4)
+        largest = [mtu - IPV6_UDP_SIZE for mtu in {self.link, *self.paths.values()}]
+        if size > (last := self.link - IPV6_UDP_SIZE - header_size(2)):
+            return range(max(0, last + 1), max(size, _LARGEST_DATAGRAM) + 1)
+        # Near it, a longer header fits with every 8 bytes less.
+        for top in largest:
+            for edge in range(top + 1 - _LONGEST_HEADER, top + 2 - header_size(2), 8):
+                if edge <= size:
+                    low = max(low, edge)
+                else:
+                    high = min(high, edge)
+        return range(low, high)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How to send one datagram. Each receiver is in one packet, or is sent unicast."""
+
+    packets: tuple[Packet, ...] = ()
+    unicast: tuple[Receiver, ...] = ()
+
+
+class Planner(Protocol):
+    def plan(self, tree: Tree, size: int, mtu: Mtu) -> Plan:
+        """The plan for `size` bytes of UDP data. It also delivers any smaller datagram."""
