@@ -1,10 +1,13 @@
 """A network as the controller, the lab and the predictor see it. No I/O."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cached_property
 from ipaddress import IPv6Address, IPv6Network
+from pathlib import Path
 
+from meadcast.errors import MeadcastError
 from meadcast.wire import Wire
 
 
@@ -64,6 +67,10 @@ class Link:
     cost_ba: int = 1
     mtu: int = 1500
 
+    @property
+    def name(self) -> str:
+        return f"{self.a.router}-{self.b.router}"
+
 
 @dataclass(frozen=True)
 class Host:
@@ -91,3 +98,20 @@ class Topology:
     links: tuple[Link, ...]
     lans: tuple[Lan, ...]
     wire: Wire = Wire.THESIS
+    files: tuple[Path, ...] = field(default=(), compare=False)  # its own file, then key files
+
+    @cached_property
+    def hosts(self) -> Mapping[str, Host]:
+        return {host.name: host for lan in self.lans for host in lan.hosts}
+
+    @cached_property
+    def lan_of(self) -> Mapping[str, Lan]:
+        """Each host's LAN, by the host's name."""
+        return {host.name: lan for lan in self.lans for host in lan.hosts}
+
+    def link(self, one: str, other: str) -> Link:
+        """The link between two routers, named in either order. There is at most one."""
+        for link in self.links:
+            if {link.a.router, link.b.router} == {one, other}:
+                return link
+        raise MeadcastError(f"there is no link between {one} and {other}")
