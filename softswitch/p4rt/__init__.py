@@ -1,0 +1,1 @@
+"""P4Runtime: its entities on top of an engine, and its gRPC service."""
