@@ -1,11 +1,16 @@
 """From discovered routers to the packets that a sender sends. No I/O."""
 
+from meadcast.planning.cheapest import CheapestPlanner
 from meadcast.planning.model import Mtu, Plan, Planner, Rules
+from meadcast.planning.sizes import best_size
+from meadcast.planning.text import format_plan, format_tree
+from meadcast.planning.thesis import ThesisPlanner
 from meadcast.planning.tree import Hop, Node, Tree, build_tree
 from meadcast.wire import Branch, Packet, Receiver
 
 __all__ = [
     "Branch",
+    "CheapestPlanner",
     "Hop",
     "Mtu",
     "Node",
@@ -14,6 +19,10 @@ __all__ = [
     "Planner",
     "Receiver",
     "Rules",
+    "ThesisPlanner",
     "Tree",
+    "best_size",
     "build_tree",
+    "format_plan",
+    "format_tree",
 ]

@@ -1,11 +1,12 @@
 """What a planner is given and what it returns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from ipaddress import IPv6Address
-from typing import Protocol
+from typing import Protocol, Self
 
+from meadcast.errors import MeadcastError
 from meadcast.planning.tree import Tree
 from meadcast.wire import IPV6_UDP_SIZE, MAX_LIST, Packet, Receiver, header_size
 
@@ -58,7 +59,21 @@ class Plan:
     packets: tuple[Packet, ...] = ()
     unicast: tuple[Receiver, ...] = ()
 
+    @classmethod
+    def around(cls, packets: Sequence[Packet], tree: Tree) -> Self:
+        """These packets, and unicast for all other receivers."""
+        # Packets hold the tree's own receivers, and an address is slow to hash.
+        listed = {id(receiver) for packet in packets for receiver in packet.receivers}
+        return cls(tuple(packets), tuple(r for r in tree.last_router if id(r) not in listed))
+
 
 class Planner(Protocol):
     def plan(self, tree: Tree, size: int, mtu: Mtu) -> Plan:
         """The plan for `size` bytes of UDP data. It also delivers any smaller datagram."""
+
+
+def check_max_list(max_list: int) -> None:
+    if not 2 <= max_list <= MAX_LIST:
+        raise MeadcastError(
+            f"a list holds 2 to {MAX_LIST} addresses, so its maximum cannot be {max_list}"
+        )

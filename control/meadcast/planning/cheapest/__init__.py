@@ -1,0 +1,77 @@
+"""The default planner, which looks for the fewest bytes in the network.
+
+The exact problem contains bin packing. So it names routers (naming.py), cuts the depth-first list
+into packets (cutting.py), and improves those by local search (improving.py).
+"""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+
+from meadcast.planning.cheapest.cutting import cut
+from meadcast.planning.cheapest.improving import Improver
+from meadcast.planning.cheapest.naming import Namer
+from meadcast.planning.cheapest.problem import Draft, Members, Problem
+from meadcast.planning.cost import make_packet
+from meadcast.planning.model import Mtu, Plan, Rules, check_max_list
+from meadcast.planning.tree import Tree
+from meadcast.wire import MAX_LIST, header_size
+
+# A byte on the sender's link then outweighs anything that it could save further on.
+_UPSTREAM_WEIGHT = 10**7
+
+
+@dataclass(frozen=True)
+class CheapestPlanner:
+    rules: Rules = Rules.EXTENDED
+    upstream_first: bool = False
+    max_list: int = MAX_LIST
+    effort: int = 5_000  # the local search's budget; 0 leaves it out
+
+    def __post_init__(self) -> None:
+        check_max_list(self.max_list)
+
+    def plan(self, tree: Tree, size: int, mtu: Mtu) -> Plan:
+        packets = []
+        sizes, weight = mtu.size_class(size), _UPSTREAM_WEIGHT * self.upstream_first
+        # Only the first router is sure to be on the path of all that a packet carries.
+        for first in tree.root.children if mtu.room(size) >= header_size(3) else ():
+            problem = Problem(first, sizes, mtu, self.rules, self.max_list, weight)
+            drafts = max(
+                (_drafts(problem, pools) for pools in _poolings(problem)),
+                key=lambda drafts: sum(draft.saving for draft in drafts),
+            )
+            budget = self.effort * len(problem.receivers) // len(tree.last_router)
+            packets += [
+                make_packet(problem.stops(draft.branches), self.rules, draft.split_map)
+                for draft in Improver(problem, budget).improve(drafts)
+                if draft.saving
+            ]
+        return Plan.around(packets, tree)
+
+
+def _poolings(problem: Problem) -> list[tuple[Members, ...]]:
+    """Ways to keep apart the receivers whose ports or path MTUs would burden each other."""
+    ports = [receiver.port for receiver in problem.receivers]
+    port_keys = [ports]
+    if problem.first.port_list and len(set(ports)) > 1:
+        where_needed = [0 if s.port_list else p for s, p in zip(problem.last, ports, strict=True)]
+        port_keys += [where_needed, [0] * len(ports)]
+    poolings = [_pools(keys) for keys in port_keys]
+    if len(set(problem.rooms)) > 1:
+        poolings += [_pools(zip(keys, problem.rooms, strict=True)) for keys in port_keys]
+    return list(dict.fromkeys(poolings))
+
+
+def _pools(keys: Iterable[Hashable]) -> tuple[Members, ...]:
+    pools: dict[Hashable, list[int]] = {}
+    for member, key in enumerate(keys):
+        pools.setdefault(key, []).append(member)
+    return tuple(tuple(pool) for pool in pools.values() if len(pool) > 1)
+
+
+def _drafts(problem: Problem, pools: Iterable[Members]) -> list[Draft]:
+    drafts = []
+    for pool in pools:
+        _, naming = Namer(problem, pool, one_packet=False).name()
+        drafts += [problem.draft(packet) for packet in cut(problem, naming)]
+    return [draft for draft in drafts if draft.saving]

@@ -1,0 +1,41 @@
+"""Finds the datagram size that spends the fewest network bytes on each byte of data."""
+
+from dataclasses import replace
+
+from meadcast.planning.cheapest import CheapestPlanner
+from meadcast.planning.cost import plan_cost
+from meadcast.planning.model import Mtu, Planner
+from meadcast.planning.tree import Tree
+from meadcast.wire import MAX_LIST, header_size
+
+_SMALL_GROUP = 200  # up to here, every size is tried
+_FINALISTS = 3
+
+
+def best_size(planner: Planner, tree: Tree, mtu: Mtu) -> int:
+    """The best size of UDP data that every receiver gets unfragmented.
+
+    A longer list shares more copies but leaves less room for data, so only the sizes at which a
+    list just fits can be best.
+    """
+    largest = min((mtu.room(0, r.address) for r in tree.last_router), default=mtu.room(0))
+    ports = len({receiver.port for receiver in tree.last_router}) > 1
+    headers = {
+        header_size(entries, split_map, port_list)
+        for entries in range(3, min(MAX_LIST, 2 * len(tree.last_router)) + 1)
+        for split_map in (False, True)
+        for port_list in {False, ports}
+    }
+    sizes = [largest, *(largest - header for header in sorted(headers) if header < largest)]
+    upstream_first = isinstance(planner, CheapestPlanner) and planner.upstream_first
+    quick = replace(planner, effort=0) if isinstance(planner, CheapestPlanner) else planner
+
+    def price(planner: Planner, size: int) -> tuple[float, float, int]:
+        cost = plan_cost(tree, planner.plan(tree, size, mtu), size)
+        return cost.upstream / size if upstream_first else 0, cost.network / size, -size
+
+    if len(tree.last_router) > _SMALL_GROUP:
+        # With many packets the curve is smooth, so a few sizes along it find its low point.
+        return min(sizes[:: -max(1, len(sizes) // 5)], key=lambda size: price(quick, size))
+    finalists = sorted(sizes, key=lambda size: price(quick, size))[:_FINALISTS]
+    return min(finalists, key=lambda size: price(planner, size))
