@@ -1,0 +1,120 @@
+"""A sender and its group."""
+
+import contextlib
+import socket
+import threading
+from collections.abc import Iterable
+from typing import Any, Self
+
+from meadcast.errors import MeadcastError
+from meadcast.planning import CheapestPlanner, Mtu, Rules, best_size
+from meadcast.sender.batch import Outlet
+from meadcast.sender.datagram import Flow
+from meadcast.sender.keys import KeyRing
+from meadcast.sender.monitor import Monitor
+from meadcast.sender.network import Network, udp_socket
+from meadcast.sender.options import Options
+from meadcast.sender.plans import Knowledge, Plans
+from meadcast.sender.receivers import ANY_PORT, parse_port, parse_receiver
+from meadcast.sender.status import describe
+from meadcast.sender.transmitter import BUFFER_SIZE, Transmitter
+from meadcast.wire import Receiver, Wire
+
+
+class Sender:
+    """Starts on unicast, discovers routers in the background and plans for those that it finds.
+
+    A receiver is `address`, `[address]:port`, `name`, `name:port` or a `Receiver`; `port` is for
+    those without one. Needs CAP_NET_RAW. Any thread may call any method.
+    """
+
+    def __init__(
+        self,
+        receivers: Iterable[str | Receiver] = (),
+        port: int | None = None,
+        options: Options | None = None,
+    ) -> None:
+        self._options = options = options or Options()
+        self._port = None if port is None else parse_port(str(port))
+        entries = [receivers] if isinstance(receivers, str) else receivers
+        members = [parse_receiver(entry, self._port) for entry in entries]
+        rules = Rules.BASE if options.wire is Wire.LINUX else Rules.EXTENDED
+        self._planner = options.planner or CheapestPlanner(rules)
+        keys, buffer = KeyRing(options.key_file), bytearray(BUFFER_SIZE)
+        self._lock = threading.RLock()
+        self._socket: socket.socket | None = None
+        self._flow: Flow | None = None
+        with contextlib.ExitStack() as parts:
+            network = Network(options.address, options.interface)
+            parts.callback(network.close)
+            nothing = Knowledge(network.source, (), {}, Mtu(), settled=True)
+            self._plans = Plans(self._planner, Outlet(network.data, buffer, options.wire), nothing)
+            parts.callback(self._plans.close)
+            self._monitor = Monitor(network, options, keys, self._plans)
+            parts.callback(self._monitor.close)
+            self._transmitter = Transmitter(self._plans, buffer, self._monitor.wake)
+            self._monitor.join(members)
+            self._monitor.start(self._transmitter)
+            self._parts = parts.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        with self._lock:
+            self._parts.close()
+
+    def send(self, data: bytes | bytearray | memoryview) -> None:
+        """Sends one datagram to every receiver. Blocks only while the link is busy."""
+        with self._lock:
+            self._check_open()
+            self._flow = self._flow or Flow(self.socket.getsockname()[1])
+            self._transmitter.send(memoryview(data).cast("B"), self._flow)
+
+    def join(self, *receivers: str | Receiver) -> None:
+        """Adds receivers, who get every datagram sent after this returns."""
+        members = [parse_receiver(entry, self._port) for entry in receivers]
+        self._check_open()
+        self._monitor.join(members)
+
+    def leave(self, *receivers: str | Receiver) -> None:
+        """Removes receivers. An address without a port stands for all of its ports."""
+        members = [parse_receiver(entry, ANY_PORT) for entry in receivers]
+        self._check_open()
+        self._monitor.leave(members)
+
+    def wait(self, timeout: float | None = None) -> bool:
+        """Waits until every receiver has been discovered and planned for. False on timeout."""
+        plans = self._plans
+        with plans.changed:
+            plans.changed.wait_for(lambda: plans.current.knowledge.settled or plans.closed, timeout)
+            return plans.current.knowledge.settled
+
+    def best_size(self) -> int:
+        """The datagram size that moves data most cheaply over the routers found so far."""
+        edition = self._plans.current
+        return best_size(self._planner, edition.tree, edition.knowledge.mtu)
+
+    def status(self) -> dict[str, Any]:
+        """The receivers, counters, tree and plans, fit for JSON."""
+        return describe(self._plans.current, self._transmitter, self._monitor)
+
+    @property
+    def receivers(self) -> tuple[Receiver, ...]:
+        return tuple(self._plans.current.knowledge.receivers)
+
+    @property
+    def socket(self) -> socket.socket:
+        """The UDP socket whose port `send` sends from. Receivers' replies arrive here."""
+        with self._lock:
+            self._check_open()
+            if not self._socket:
+                self._socket = self._parts.enter_context(udp_socket(self._options.source_port or 0))
+            return self._socket
+
+    def _check_open(self) -> None:
+        if self._plans.closed:
+            raise MeadcastError("the sender is closed")

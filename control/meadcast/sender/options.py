@@ -1,0 +1,129 @@
+"""A sender's settings, and the flags that set them."""
+
+import argparse
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from ipaddress import IPv6Address
+from pathlib import Path
+from typing import TypeVar
+
+from meadcast.errors import MeadcastError
+from meadcast.planning import Planner
+from meadcast.planning import options as planner_options
+from meadcast.sender.receivers import parse_address, parse_port
+from meadcast.wire import Wire
+
+DEFAULT_PROBE_INTERVAL = 0.4
+
+_SHORTEST_WAIT, _LONGEST_WAIT = 0.01, 86_400
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Times are in seconds. What is None is taken from the routing table or has a default."""
+
+    address: IPv6Address | None = None
+    interface: str | None = None
+    source_port: int | None = None
+    delay: float = 0  # before the first round of discovery
+    interval: float = 5  # between rounds; 0 discovers once
+    timeout: float = 2  # for a response
+    wait: bool = False  # start discovery with the first datagram
+    probe_interval: float | None = None  # 0 sends no probes, as does an interval of 0 by default
+    wire: Wire = Wire.THESIS
+    key_file: Path | None = None
+    planner: Planner | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        for name in ("delay", "interval", "timeout", "probe_interval"):
+            value = getattr(self, name) or 0
+            optional = name != "timeout"
+            if not (_SHORTEST_WAIT <= value <= _LONGEST_WAIT or (optional and value == 0)):
+                raise MeadcastError(
+                    f"the {name.replace('_', ' ')} cannot be {value:g}: give {'0, or ' * optional}"
+                    f"{_SHORTEST_WAIT} to {_LONGEST_WAIT:,} seconds"
+                )
+        if self.source_port is not None:
+            parse_port(str(self.source_port))
+
+    @property
+    def probe_gap(self) -> float:
+        if self.probe_interval is None:
+            return DEFAULT_PROBE_INTERVAL if self.interval else 0
+        return self.probe_interval
+
+
+def add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
+    # Flags may stand among the receivers, as they may for the thesis's sender.
+    parser.parse_args = parser.parse_intermixed_args  # type: ignore[method-assign]
+    parser.add_argument(
+        "receivers",
+        nargs="*",
+        metavar="ADDRESS... PORT",
+        help="receivers as address, [address]:port, name or name:port, then the port for those"
+        " that have none",
+    )
+    parser.add_argument(
+        "-f",
+        "--receivers",
+        dest="receiver_files",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="read receivers from a file",
+    )
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("network").add_argument
+    add("-a", "--address", type=flag_type(parse_address), help="source address (default: by route)")
+    add("-i", "--interface", metavar="NAME", help="interface to send on (default: by route)")
+    add("-p", "--port", type=flag_type(parse_port), help="source port (default: the application's)")
+    add("--wire", choices=[*map(str, Wire)], default=Wire.THESIS, help="byte order (%(default)s)")
+
+    add = parser.add_argument_group("discovery").add_argument
+    for flags, default, meaning in (
+        (("-d", "--delay"), Options.delay, "time before the first round"),
+        (("-I", "--interval"), Options.interval, "time between rounds; 0 discovers once"),
+        (("-T", "--timeout"), Options.timeout, "longest wait for a response"),
+    ):
+        add(*flags, type=float, default=default, metavar="SECONDS", help=f"{meaning} ({default})")
+    add("-w", "--wait", action="store_true", help="start discovery with the first datagram")
+    add(
+        "--probe-interval",
+        type=float,
+        metavar="SECONDS",
+        help=f"time between probes; 0 sends none ({DEFAULT_PROBE_INTERVAL}, or 0 if -I is 0)",
+    )
+    add("--key-file", type=Path, metavar="FILE", help="believe only routers with one of its keys")
+    planner_options.add_arguments(parser)
+
+
+def options_from(args: argparse.Namespace) -> Options:
+    return Options(
+        address=args.address,
+        interface=args.interface,
+        source_port=args.port,
+        delay=args.delay,
+        interval=args.interval,
+        timeout=args.timeout,
+        wait=args.wait,
+        probe_interval=args.probe_interval,
+        wire=Wire(args.wire),
+        key_file=args.key_file,
+        planner=planner_options.planner_from(args, Wire(args.wire)),
+    )
+
+
+def flag_type(parse: Callable[[str], _T]) -> Callable[[str], _T]:
+    """Lets argparse report a parser's own message, with the flag's name."""
+
+    def checked(text: str) -> _T:
+        try:
+            return parse(text)
+        except MeadcastError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return checked

@@ -1,0 +1,76 @@
+"""What the sender believes of the path to each receiver, and the faults that it watches."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from ipaddress import IPv6Address
+
+from meadcast.planning import Hop
+from meadcast.sender.survey import Path
+
+_Place = tuple[int, int]  # a router's address and hop number
+
+
+@dataclass
+class Fault:
+    """A path that has become shorter. If it grows again, so may those of `others`."""
+
+    length: int
+    since: float
+    checked: float
+    others: set[IPv6Address]
+
+
+class Paths:
+    def __init__(self) -> None:
+        self.known: dict[IPv6Address, Path] = {}
+        self.faults: dict[IPv6Address, Fault] = {}
+        self._behind: defaultdict[_Place, set[IPv6Address]] = defaultdict(set)
+        self._heard: dict[_Place, float] = {}
+
+    def heard(self, hop: Hop, now: float) -> None:
+        if (place := _place(hop)) in self._behind:
+            self._heard[place] = now
+
+    def forget(self, receiver: IPv6Address) -> None:
+        self._set(receiver, ())
+        del self.known[receiver]
+        self.faults.pop(receiver, None)
+
+    def adopt(self, receiver: IPv6Address, path: Path, since: float) -> set[IPv6Address]:
+        """Takes what a survey begun at `since` found. Returns who else should be surveyed."""
+        old = self.known.get(receiver, ())
+        self._set(receiver, path)
+        others: set[IPv6Address] = set()
+        kept = set(map(_place, path))
+        for place in map(_place, old):
+            if place in kept or self._heard.get(place, since - 1) >= since:
+                continue
+            # The router is gone for everyone behind it, and they need not each find that out.
+            for other in list(self._behind.get(place, ())):
+                self._set(other, tuple(hop for hop in self.known[other] if hop.number < place[1]))
+                others.add(other)
+        fault = self.faults.get(receiver)
+        if len(path) < len(old):
+            fault = self.faults.setdefault(receiver, Fault(len(old), since, since, set()))
+            fault.others |= others
+        elif fault and len(path) > len(old):
+            others |= fault.others
+            if len(path) >= fault.length:
+                del self.faults[receiver]
+        return others
+
+    def _set(self, receiver: IPv6Address, path: Path) -> None:
+        before = set(map(_place, self.known.get(receiver, ())))
+        after = set(map(_place, path))
+        for place in after - before:
+            self._behind[place].add(receiver)
+        for place in before - after:
+            self._behind[place].discard(receiver)
+            if not self._behind[place]:
+                del self._behind[place]
+                self._heard.pop(place, None)
+        self.known[receiver] = path
+
+
+def _place(hop: Hop) -> _Place:
+    return int(hop.router), hop.number
