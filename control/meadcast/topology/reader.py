@@ -15,6 +15,7 @@ from meadcast.wire import Wire
 VERSION = 1
 MAX_ROUTERS = 10_000
 MAX_HOSTS = 100_000
+MAX_COST = 1 << 24
 
 _TOP_KEYS = ("version", "wire", "mtu", "defaults", "routers", "links", "lans")
 _DEFAULT_KEYS = ("kind", "profile", "device_id", *settings.KEYS)
@@ -136,8 +137,8 @@ class _Reader:
         return Link(
             self._port(ends[0], b, numbering.link_port(b), numbers[0], macs[0]),
             self._port(ends[1], a, numbering.link_port(a), numbers[1], macs[1]),
-            costs[0].integer(1, 1 << 24),
-            costs[1].integer(1, 1 << 24),
+            costs[0].integer(1, MAX_COST),
+            costs[1].integer(1, MAX_COST),
             self._mtu_of(fields),
         )
 

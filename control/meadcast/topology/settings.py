@@ -1,6 +1,6 @@
 """A router's settings, to and from the words of a topology file."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields, replace
 from ipaddress import IPv6Network
 from pathlib import Path
@@ -56,6 +56,20 @@ def read(written: Mapping[str, Node], base: Settings, directory: Path) -> Settin
             written["key_file"].fail("give `key` or `key_file`, not both")
         changes["key"] = _key_in(path, written["key_file"])
     return replace(base, **changes) if changes else base
+
+
+def from_words(words: Iterable[str]) -> dict[str, Node]:
+    """Settings typed as `key=value`, with commas in a list, as `read` takes them."""
+    pairs = []
+    for word in words:
+        key, equals, text = word.partition("=")
+        name = Node(key.replace("-", "_"), "settings")
+        if not equals:
+            name.expected("KEY=VALUE")
+        items = [Node(item, key) for item in text.strip("[]").split(",") if item]
+        is_list = name.value == "allowed_senders" and len(items) != 1
+        pairs.append((name, Node(items if is_list else text.strip("[]"), key)))
+    return Node(tuple(pairs), "settings").fields(KEYS)
 
 
 def key_file(written: Mapping[str, Node], directory: Path) -> Path | None:

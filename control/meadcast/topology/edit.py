@@ -1,0 +1,66 @@
+"""Variations on a topology. No I/O."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from typing import Any
+
+from meadcast.errors import MeadcastError
+from meadcast.topology.document import suggest
+from meadcast.topology.model import Kind, Mode, Topology
+
+
+def select(topology: Topology, patterns: str | Iterable[str]) -> list[str]:
+    """The routers that match names, patterns such as `r??`, `all` or `none`, in the file's order.
+
+    A string is split at its commas.
+    """
+    words = patterns.split(",") if isinstance(patterns, str) else patterns
+    chosen: set[str] = set()
+    for word in filter(None, map(str.strip, words)):
+        if word in topology.routers:
+            chosen.add(word)
+        elif word != "none":
+            matches = [
+                name for name in topology.routers if word == "all" or fnmatchcase(name, word)
+            ]
+            if not matches:
+                raise MeadcastError(
+                    f"no router matches {word[:60]!r}; {suggest(word, topology.routers)}"
+                )
+            chosen.update(matches)
+    return [name for name in topology.routers if name in chosen]
+
+
+def deploy(
+    topology: Topology,
+    capable: str | Iterable[str] | None = None,
+    base: str | Iterable[str] = (),
+    plain: str | Iterable[str] = (),
+) -> Topology:
+    """A partial deployment. Each argument is as for `select`, and a later one wins.
+
+    Given `capable`, only those routers are P4 switches. Of the switches, `base` have no
+    extensions. `plain` are Linux routers.
+    """
+    kinds = {name: router.kind for name, router in topology.routers.items()}
+    if capable is not None:
+        kinds = dict.fromkeys(kinds, Kind.LINUX) | dict.fromkeys(select(topology, capable), Kind.P4)
+    kinds |= dict.fromkeys(select(topology, plain), Kind.LINUX)
+    routers = {name: replace(r, kind=kinds[name]) for name, r in topology.routers.items()}
+    return configure(replace(topology, routers=routers), base, mode=Mode.BASE)
+
+
+def configure(topology: Topology, routers: str | Iterable[str], **settings: Any) -> Topology:
+    """The topology with these fields of `Settings` changed on the selected routers."""
+    changed = dict(topology.routers)
+    for name in select(topology, routers):
+        changed[name] = replace(changed[name], settings=replace(changed[name].settings, **settings))
+    return replace(topology, routers=changed)
+
+
+def set_cost(topology: Topology, source: str, to: str, cost: int) -> Topology:
+    """The topology with another cost for one direction of a link."""
+    old = topology.link(source, to)
+    new = replace(old, cost_ab=cost) if old.a.router == source else replace(old, cost_ba=cost)
+    return replace(topology, links=tuple(new if link is old else link for link in topology.links))
