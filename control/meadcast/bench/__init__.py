@@ -1,0 +1,1 @@
+"""Benchmarks: savings, loss and speed."""
