@@ -12,7 +12,7 @@ from meadcast.sender.batch import Outlet
 from meadcast.sender.datagram import Flow
 from meadcast.sender.keys import KeyRing
 from meadcast.sender.monitor import Monitor
-from meadcast.sender.network import Network, udp_socket
+from meadcast.sender.network import Network
 from meadcast.sender.options import Options
 from meadcast.sender.plans import Knowledge, Plans
 from meadcast.sender.receivers import ANY_PORT, parse_port, parse_receiver
@@ -45,7 +45,7 @@ class Sender:
         self._socket: socket.socket | None = None
         self._flow: Flow | None = None
         with contextlib.ExitStack() as parts:
-            network = Network(options.address, options.interface)
+            self._network = network = Network(options.address, options.interface)
             parts.callback(network.close)
             nothing = Knowledge(network.source, (), {}, Mtu(), settled=True)
             self._plans = Plans(self._planner, Outlet(network.data, buffer, options.wire), nothing)
@@ -112,7 +112,8 @@ class Sender:
         with self._lock:
             self._check_open()
             if not self._socket:
-                self._socket = self._parts.enter_context(udp_socket(self._options.source_port or 0))
+                port = self._options.source_port or 0
+                self._socket = self._parts.enter_context(self._network.udp_socket(port))
             return self._socket
 
     def _check_open(self) -> None:

@@ -14,7 +14,7 @@ UNSPECIFIED = IPv6Address(0)
 
 # Linux's option numbers, which the socket module lacks.
 _SO_SNDBUFFORCE, _SO_RCVBUFFORCE = 32, 33
-_ICMP6_FILTER, _IPV6_MTU, _IPV6_AUTOFLOWLABEL = 1, 24, 70
+_ICMP6_FILTER, _IPV6_MTU, _IPV6_AUTOFLOWLABEL, _IPV6_UNICAST_IF = 1, 24, 70, 76
 
 _UNREACHABLE, _TOO_BIG = 1, 2
 # Less than an interface's queue holds, so that a slow link holds the sender back and drops nothing.
@@ -27,7 +27,7 @@ class Network:
     """`data` sends whole IPv6 packets, `discovery` routing headers, and `errors` hears ICMPv6."""
 
     def __init__(self, address: IPv6Address | None, interface: str | None) -> None:
-        self.source = address or UNSPECIFIED
+        self.source = self._address = address or UNSPECIFIED
         self._interface = interface
         with contextlib.ExitStack() as opened:
             self.data, self.discovery, self.errors = (
@@ -63,6 +63,12 @@ class Network:
                 return None
             mtu = probe.getsockopt(socket.IPPROTO_IPV6, _IPV6_MTU)
             return IPv6Address(probe.getsockname()[0]), mtu
+
+    def udp_socket(self, port: int) -> socket.socket:
+        """One that sends from the address and on the interface that were asked for."""
+        sock = udp_socket(port, self._address)
+        sock.setsockopt(socket.IPPROTO_IPV6, _IPV6_UNICAST_IF, self._index.to_bytes(4))
+        return sock
 
     def send_request(self, receiver: IPv6Address, header: bytes) -> bool:
         origin = struct.pack("16sI", self.source.packed, self._index)
@@ -123,12 +129,12 @@ def enlarge_buffer(sock: socket.socket, option: int, size: int) -> None:
         sock.setsockopt(socket.SOL_SOCKET, option, size)
 
 
-def udp_socket(port: int) -> socket.socket:
-    """A UDP socket on all IPv6 addresses, with room for a burst."""
+def udp_socket(port: int, address: IPv6Address = UNSPECIFIED) -> socket.socket:
+    """A bound UDP socket with room for a burst."""
     sock = socket.socket(socket.AF_INET6, socket.SOCK_DGRAM)
     try:
         sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
-        sock.bind(("::", port))
+        sock.bind((str(address), port))
     except OSError as error:
         sock.close()
         raise MeadcastError(

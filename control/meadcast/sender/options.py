@@ -1,6 +1,7 @@
 """A sender's settings, and the flags that set them."""
 
 import argparse
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from ipaddress import IPv6Address
@@ -115,6 +116,13 @@ def options_from(args: argparse.Namespace) -> Options:
         key_file=args.key_file,
         planner=planner_options.planner_from(args, Wire(args.wire)),
     )
+
+
+def parse_seconds(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if _SHORTEST_WAIT <= float(text) <= _LONGEST_WAIT:
+            return float(text)
+    raise MeadcastError(f"expected {_SHORTEST_WAIT} to {_LONGEST_WAIT:,} seconds, found {text!r}")
 
 
 def flag_type(parse: Callable[[str], _T]) -> Callable[[str], _T]:

@@ -1,0 +1,1 @@
+"""Sends a file to a group, and receives it over plain UDP."""
