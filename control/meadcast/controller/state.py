@@ -1,0 +1,185 @@
+"""What a router's tables should hold, and what they say about the network. No I/O."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from functools import cache
+from ipaddress import IPv6Address, IPv6Network
+from itertools import cycle
+
+from meadcast.controller.profile import Profile, profile_of
+from meadcast.controller.routes import Routes, best_routes, hops_by_router
+from meadcast.errors import MeadcastError
+from meadcast.p4rt import (
+    CloneSession,
+    Entity,
+    Entry,
+    Meter,
+    MulticastGroup,
+    Prefix,
+    Replica,
+    default_action,
+    entry,
+)
+from meadcast.topology.model import Lan, Link, Mode, Router, Topology
+from meadcast.topology.routing import Hop
+from meadcast.wire import MAX_LIST, Wire
+
+Neighbours = Mapping[IPv6Address, str]  # hosts' MAC addresses
+
+DEFAULT_TABLES = ("settings", "tag_key")  # these have no key, only a default action
+LEARNING_RATE = 200  # packets a second from one switch to the controller
+_TO_CONTROLLER = 1  # the clone session
+_ANYWHERE = IPv6Network("::/0")
+
+
+def intended_state(
+    topology: Topology,
+    name: str,
+    failed: Collection[Link] = (),
+    learned: Neighbours | None = None,
+    *,
+    routes: Routes | None = None,
+) -> list[Entity]:
+    """Everything that the router `name` should hold. `routes` overrides the best ones."""
+    router = topology.routers[name]
+    profile = profile_of(router)
+    lans = [lan for lan in topology.lans if lan.port.router == name]
+    hops = hops_by_router(topology)[name]
+    if routes is None:
+        routes = best_routes(topology, failed)[name]
+    return [
+        *_replication(profile.recirculation_ports, profile.longest_list),
+        CloneSession(_TO_CONTROLLER, frozenset({Replica(profile.cpu_port)})),
+        *_meters(profile, router, [hop.out.number for hop in hops.values()], lans),
+        *_ports(profile, router, hops.values(), lans),
+        *_addresses(profile, router, lans),
+        *_routes(profile, topology, {to: hops[via] for to, via in routes.items()}, lans),
+        *_neighbours(profile, lans, learned or {}),
+        *_policy(profile, topology, router),
+    ]
+
+
+def routes_in(state: Iterable[Entity], topology: Topology, name: str) -> dict[str, str]:
+    """The routes that a router's state holds towards the topology's other routers."""
+    table = profile_of(topology.routers[name]).name("routes")
+    neighbours = {hop.out.number: peer for peer, hop in hops_by_router(topology)[name].items()}
+    routers = {
+        (("destination", Prefix(int(router.address), 128)),): router.name
+        for router in topology.routers.values()
+    }
+    return {
+        routers[item.match]: neighbours[port]
+        for item in state
+        if isinstance(item, Entry) and item.table == table and item.match in routers
+        if (port := dict(item.params).get("port")) in neighbours
+    }
+
+
+def neighbours_in(state: Iterable[Entity], router: Router) -> dict[IPv6Address, str]:
+    table = profile_of(router).name("neighbours")
+    return {
+        IPv6Address(item.match[0][1]): dict(item.params)["mac"].to_bytes(6).hex(":")
+        for item in state
+        if isinstance(item, Entry) and item.table == table and item.action == "to_neighbour"
+    }
+
+
+@cache
+def _replication(ports: tuple[int, ...], longest_list: int) -> list[MulticastGroup]:
+    """Group k makes k copies, and is the same for every group of receivers."""
+    return [
+        MulticastGroup(copies, frozenset(map(Replica, cycle(ports), range(copies))))
+        for copies in range(1, longest_list)
+    ]
+
+
+def _meters(profile: Profile, router: Router, ports: list[int], lans: list[Lan]) -> Iterator[Meter]:
+    def meter(name: str, index: int, rate: int) -> Meter:
+        return Meter(profile.name(name), index, rate, burst=rate)
+
+    settings = router.settings
+    if settings.data_rate is not None:
+        for port in ports + [lan.port.number for lan in lans]:
+            yield meter("data_meter", port, settings.data_rate)
+    yield meter("response_meter", 0, settings.response_rate)
+    yield meter("error_meter", 0, settings.error_rate)
+    yield meter("learning_meter", 0, LEARNING_RATE)
+
+
+def _ports(
+    profile: Profile, router: Router, hops: Iterable[Hop], lans: list[Lan]
+) -> Iterator[Entry]:
+    ports, host_sources = profile.name("ports"), profile.name("host_sources")
+    for hop in hops:
+        yield entry(ports, {"port": hop.out.number}, "router_port", mac=hop.out.mac)
+    for lan in lans:
+        source = lan.prefix if router.settings.source_check else _ANYWHERE
+        yield entry(ports, {"port": lan.port.number}, "host_port", mac=lan.port.mac)
+        yield entry(host_sources, {"port": lan.port.number, "source": source}, "permit")
+
+
+def _addresses(profile: Profile, router: Router, lans: list[Lan]) -> Iterator[Entry]:
+    routable = dict.fromkeys([router.address, *(lan.gateway for lan in lans)])
+    for address in routable:
+        yield entry(profile.name("router_addresses"), {"address": address}, "own_branch")
+    for address in routable | {router.link_local: None}:
+        yield entry(profile.name("own_addresses"), {"address": address}, "accept_own")
+
+
+def _routes(
+    profile: Profile, topology: Topology, next_hops: Mapping[str, Hop], lans: list[Lan]
+) -> Iterator[Entry]:
+    table = profile.name("routes")
+    prefixes: list[tuple[str, Prefix | IPv6Network]] = [
+        *((r.name, Prefix(int(r.address), 128)) for r in topology.routers.values()),
+        *((lan.port.router, lan.prefix) for lan in topology.lans),
+    ]
+    for destination, prefix in prefixes:
+        if hop := next_hops.get(destination):
+            yield entry(
+                table,
+                {"destination": prefix},
+                "to_router",
+                port=hop.out.number,
+                source_mac=hop.out.mac,
+                next_hop_mac=hop.peer.mac,
+                mtu=hop.link.mtu,
+            )
+    for lan in lans:
+        yield entry(
+            table,
+            {"destination": lan.prefix},
+            "to_lan",
+            port=lan.port.number,
+            source_mac=lan.port.mac,
+            mtu=lan.mtu,
+        )
+
+
+def _neighbours(profile: Profile, lans: list[Lan], learned: Neighbours) -> Iterator[Entry]:
+    listed = {host.address: host.mac for lan in lans for host in lan.hosts if host.listed}
+    for address, mac in {**learned, **listed}.items():
+        if address in listed or any(address in lan.prefix for lan in lans):
+            yield entry(profile.name("neighbours"), {"address": address}, "to_neighbour", mac=mac)
+
+
+def _policy(profile: Profile, topology: Topology, router: Router) -> Iterator[Entity]:
+    settings = router.settings
+    senders = settings.allowed_senders
+    for prefix in dict.fromkeys([x.prefix for x in topology.lans] if senders is None else senders):
+        yield entry(profile.name("allowed_senders"), {"source": prefix}, "permit")
+    extensions = profile.capabilities if settings.mode is Mode.EXTENDED else 0
+    yield default_action(
+        profile.name("settings"),
+        "configure",
+        address=router.address,
+        enabled=settings.mode is not Mode.OFF,
+        linux_wire=topology.wire is Wire.LINUX,
+        capabilities=extensions | profile.longest_list % MAX_LIST,
+        min_dsts=settings.min_dsts,
+    )
+    if profile.tags and settings.key is not None:
+        yield default_action(profile.name("tag_key"), "use_key", key=settings.key)
+    elif profile.tags:
+        yield default_action(profile.name("tag_key"), "no_key")
+    elif settings.key is not None:
+        raise MeadcastError(f"{router.name}: the profile {router.profile} cannot hold a key")

@@ -1,0 +1,245 @@
+"""One P4Runtime connection, for asyncio."""
+
+import asyncio
+import contextlib
+from collections.abc import Callable, Collection, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import grpc
+from google.rpc import code_pb2, status_pb2
+from p4.v1 import p4runtime_pb2 as pb
+
+from meadcast.p4rt import codec
+from meadcast.p4rt.entities import Change, DefaultAction, Entity, PacketIn, Value, difference
+from meadcast.p4rt.errors import P4RuntimeError, Refusal, WriteError
+from meadcast.p4rt.pipeline import Pipeline
+from meadcast.p4rt.tls import Tls
+
+_SERVICE = "/p4.v1.P4Runtime/"
+_CHANNEL_OPTIONS = (
+    ("grpc.enable_http_proxy", 0),
+    # Channels otherwise share connections, and with them the back-off after a failure.
+    ("grpc.use_local_subchannel_pool", 1),
+    ("grpc.max_receive_message_length", 64 << 20),
+    ("grpc.max_metadata_size", 4 << 20),  # a batch's errors come back as metadata
+)
+_BATCH = 1000
+_QUEUED_PACKETS = 1024
+_RPC_SECONDS = 30.0
+_LOAD_SECONDS = 180.0  # a software switch may compile the program first
+
+
+class Election(NamedTuple):
+    """What the switch last said. `highest` is the id to beat."""
+
+    primary: bool = False
+    vacant: bool = False
+    highest: int = 0
+
+
+class AsyncSwitch:
+    """Connects once. After the connection ends, make another.
+
+    `on_packet` gets each packet-in, and `on_change` is called after each election and when the
+    connection ends, which sets `failure`.
+    """
+
+    def __init__(
+        self,
+        address: str,
+        pipeline: Pipeline,
+        *,
+        device_id: int = 0,
+        name: str | None = None,
+        tls: Tls | None = None,
+        on_packet: Callable[[PacketIn], None] = lambda packet: None,
+        on_change: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.name, self.pipeline = name or address, pipeline
+        self.election_id = 0
+        self.election = Election()
+        self.failure: P4RuntimeError | None = None
+        self._address, self._device_id = address, device_id
+        self._on_packet, self._on_change = on_packet, on_change
+        self._channel = (
+            grpc.aio.secure_channel(address, tls.credentials(), _CHANNEL_OPTIONS)
+            if tls
+            else grpc.aio.insecure_channel(address, _CHANNEL_OPTIONS)
+        )
+        self._outbox: asyncio.Queue[bytes] = asyncio.Queue()
+        self._answered = asyncio.Event()
+        self._tasks: list[asyncio.Task[None]] = []
+        self._known: Collection[Entity] | None = None
+
+    async def connect(self, election_id: int, timeout: float = _RPC_SECONDS) -> None:
+        """Opens the stream and waits for the first election. Fails at once if nobody listens."""
+        stream = self._channel.stream_stream(
+            _SERVICE + "StreamChannel", response_deserializer=pb.StreamMessageResponse.FromString
+        )()
+        self._tasks = [asyncio.create_task(job(stream)) for job in (self._send, self._receive)]
+        self.bid(election_id)
+        try:
+            async with asyncio.timeout(timeout):
+                await self._answered.wait()
+        except TimeoutError:
+            message = f"{self.name}: no answer from {self._address} in {timeout:g} s"
+            raise P4RuntimeError(message, "DEADLINE_EXCEEDED") from None
+        if self.failure:
+            raise self.failure
+
+    async def close(self) -> None:
+        for task in self._tasks:
+            task.cancel()
+        await self._channel.close()
+
+    def bid(self, election_id: int) -> None:
+        """Stands for election under a new id. `election` changes when the switch answers."""
+        self.election_id = election_id
+        request = pb.StreamMessageRequest(arbitration=self._header())
+        self._outbox.put_nowait(request.SerializeToString())
+
+    def send_packet(self, payload: bytes, **metadata: Value) -> None:
+        """A packet-out. Like any packet, it is lost if the switch cannot keep up."""
+        if self._outbox.qsize() < _QUEUED_PACKETS:
+            self._outbox.put_nowait(self.pipeline.packet_out(payload, metadata))
+
+    async def cookie(self, timeout: float = _RPC_SECONDS) -> int | None:
+        """The cookie of the pipeline that the switch runs, if it runs one."""
+        request = pb.GetForwardingPipelineConfigRequest(
+            device_id=self._device_id, response_type="COOKIE_ONLY"
+        )
+        try:
+            reply = await self._call(
+                "GetForwardingPipelineConfig", request.SerializeToString(), timeout
+            )
+        except grpc.RpcError as error:
+            if error.code() is grpc.StatusCode.FAILED_PRECONDITION:
+                return None
+            raise self._error("cannot ask for its pipeline", error) from None
+        config = pb.GetForwardingPipelineConfigResponse.FromString(reply).config
+        return int(config.cookie.cookie) if config.HasField("cookie") else None
+
+    async def load(self, *, force: bool = False) -> bool:
+        """Loads the pipeline, which empties the switch, unless it runs already. True if it did."""
+        if not force and await self.cookie() == self.pipeline.cookie:
+            return False
+        self._known = None
+        header = pb.SetForwardingPipelineConfigRequest(**self._header()).SerializeToString()
+        request = header + self.pipeline.config_body
+        try:
+            await self._call("SetForwardingPipelineConfig", request, _LOAD_SECONDS)
+        except grpc.RpcError as error:
+            raise self._error("cannot load the pipeline", error) from None
+        self._known = ()
+        return True
+
+    async def write(self, changes: Sequence[Change]) -> None:
+        """Makes the changes, in any order. Raises `WriteError` for those that are refused."""
+        self._known = None
+        header = pb.WriteRequest(**self._header()).SerializeToString()
+        for start in range(0, len(changes), _BATCH):
+            batch = changes[start : start + _BATCH]
+            try:
+                await self._call("Write", header + b"".join(map(self.pipeline.write_body, batch)))
+            except grpc.RpcError as error:
+                raise self._write_error(batch, error) from None
+
+    async def read(self, defaults: Iterable[str] = ()) -> frozenset[Entity]:
+        """All entries, groups, sessions and configured meters, and these tables' defaults."""
+        schema = self.pipeline.schema
+        messages = await self._read(codec.wildcards(schema, defaults))
+        entities = (codec.decode(schema, message) for message in messages)
+        self._known = frozenset(entity for entity in entities if entity)
+        return self._known
+
+    async def sync(self, intended: Collection[Entity]) -> int:
+        """Brings the switch to a state by writing only the difference, and returns its size.
+
+        The switch is read only if this client does not know its state from the last `load`,
+        `read` or `sync`. A default action that it has neither read nor set is left alone.
+        """
+        current = self._known
+        if current is None:
+            current = await self.read(e.table for e in intended if isinstance(e, DefaultAction))
+        batches = difference(current, intended)
+        for batch in batches:
+            await self.write(batch)
+        self._known = tuple(intended)
+        return sum(map(len, batches))
+
+    async def counters(self, name: str) -> dict[str, int]:
+        """The packets in each cell of a counter array, by the cell's name or else its index."""
+        counter = self.pipeline.schema.counters[name]
+        names = dict(enumerate(self.pipeline.counter_names.get(name, ())))
+        messages = await self._read([pb.Entity(counter_entry={"counter_id": counter.id})])
+        cells = {m.counter_entry.index.index: m.counter_entry.data.packet_count for m in messages}
+        return {names.get(i, str(i)): cells[i] for i in sorted(cells) if i in names or not names}
+
+    async def _read(self, entities: Iterable[Any]) -> list[Any]:
+        request = pb.ReadRequest(device_id=self._device_id, entities=entities)
+        replies = self._channel.unary_stream(
+            _SERVICE + "Read", response_deserializer=pb.ReadResponse.FromString
+        )(request.SerializeToString(), timeout=_RPC_SECONDS)
+        try:
+            return [entity async for reply in replies for entity in reply.entities]
+        except grpc.RpcError as error:
+            raise self._error("cannot read", error) from None
+
+    async def _call(self, method: str, request: bytes, timeout: float = _RPC_SECONDS) -> bytes:
+        reply: bytes = await self._channel.unary_unary(_SERVICE + method)(request, timeout=timeout)
+        return reply
+
+    async def _send(self, stream: Any) -> None:
+        # The receiving task learns why the stream ended, and reports it.
+        with contextlib.suppress(grpc.RpcError, asyncio.InvalidStateError):
+            while True:
+                await stream.write(await self._outbox.get())
+
+    async def _receive(self, stream: Any) -> None:
+        try:
+            async for message in stream:
+                if message.HasField("packet"):
+                    self._on_packet(self.pipeline.packet_in(message.packet))
+                elif message.HasField("arbitration"):
+                    self._elected(message.arbitration)
+            self.failure = P4RuntimeError(f"{self.name}: it closed the stream", "UNAVAILABLE")
+        except grpc.RpcError as error:
+            self.failure = self._error(f"no connection to {self._address}", error)
+        self.election = Election()
+        self._answered.set()
+        self._on_change()
+
+    def _elected(self, update: Any) -> None:
+        code = update.status.code
+        highest = update.election_id.high << 64 | update.election_id.low
+        self.election = Election(code == code_pb2.OK, code == code_pb2.NOT_FOUND, highest)
+        if not self.election.primary:
+            self._known = None
+        self._answered.set()
+        self._on_change()
+
+    def _header(self) -> dict[str, Any]:
+        high, low = divmod(self.election_id, 1 << 64)
+        return {"device_id": self._device_id, "election_id": {"high": high, "low": low}}
+
+    def _error(self, what: str, error: Any) -> P4RuntimeError:
+        # gRPC puts the cause last, after its own account of the attempt.
+        reason = (error.details() or "").rpartition("last error: ")[2].removeprefix("UNKNOWN: ")
+        code = error.code().name
+        return P4RuntimeError(f"{self.name}: {what}: {reason or code}", code)
+
+    def _write_error(self, batch: Sequence[Change], error: Any) -> P4RuntimeError:
+        details = dict(tuple(error.trailing_metadata() or ())).get("grpc-status-details-bin", b"")
+        status = status_pb2.Status.FromString(details)
+        outcomes = (pb.Error.FromString(detail.value) for detail in status.details)
+        refusals = [
+            Refusal(change, code_pb2.Code.Name(outcome.canonical_code), outcome.message)
+            for change, outcome in zip(batch, outcomes, strict=False)
+            if outcome.canonical_code != code_pb2.OK
+        ]
+        if not refusals:
+            return self._error("cannot write", error)
+        (operation, entity), code, reason = refusals[0]
+        what = f"cannot {operation} {codec.describe(self.pipeline.schema, entity)}"
+        others = f" (and {len(refusals) - 1} more)" if len(refusals) > 1 else ""
+        return WriteError(f"{self.name}: {what}: {code}: {reason}{others}", refusals)
