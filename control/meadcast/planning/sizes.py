@@ -12,6 +12,11 @@ _SMALL_GROUP = 200  # up to here, every size is tried
 _FINALISTS = 3
 
 
+def quickly(planner: Planner) -> Planner:
+    """The planner without its local search, for comparing many alternatives."""
+    return replace(planner, effort=0) if isinstance(planner, CheapestPlanner) else planner
+
+
 def best_size(planner: Planner, tree: Tree, mtu: Mtu) -> int:
     """The best size of UDP data that every receiver gets unfragmented.
 
@@ -28,14 +33,18 @@ def best_size(planner: Planner, tree: Tree, mtu: Mtu) -> int:
     }
     sizes = [largest, *(largest - header for header in sorted(headers) if header < largest)]
     upstream_first = isinstance(planner, CheapestPlanner) and planner.upstream_first
-    quick = replace(planner, effort=0) if isinstance(planner, CheapestPlanner) else planner
+    quick = quickly(planner)
 
     def price(planner: Planner, size: int) -> tuple[float, float, int]:
         cost = plan_cost(tree, planner.plan(tree, size, mtu), size)
         return cost.upstream / size if upstream_first else 0, cost.network / size, -size
 
-    if len(tree.last_router) > _SMALL_GROUP:
-        # With many packets the curve is smooth, so a few sizes along it find its low point.
-        return min(sizes[:: -max(1, len(sizes) // 5)], key=lambda size: price(quick, size))
-    finalists = sorted(sizes, key=lambda size: price(quick, size))[:_FINALISTS]
-    return min(finalists, key=lambda size: price(planner, size))
+    if len(tree.last_router) <= _SMALL_GROUP:
+        finalists = sorted(sizes, key=lambda size: price(quick, size))[:_FINALISTS]
+        return min(finalists, key=lambda size: price(planner, size))
+    # With many packets the curve is smooth, so a few sizes along it find its low point.
+    step = max(1, len(sizes) // 5)
+    size = min([largest, *sizes[::-step]], key=lambda size: price(quick, size))
+    packets = quick.plan(tree, size, mtu).packets
+    used = max((header_size(p.entries, p.split_map, p.port_list) for p in packets), default=0)
+    return max(size, largest - used)

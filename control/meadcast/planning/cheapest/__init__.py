@@ -18,6 +18,7 @@ from meadcast.wire import MAX_LIST, header_size
 
 # A byte on the sender's link then outweighs anything that it could save further on.
 _UPSTREAM_WEIGHT = 10**7
+_SMALL = 500  # receivers for which the search can afford several starts
 
 
 @dataclass(frozen=True)
@@ -36,29 +37,41 @@ class CheapestPlanner:
         # Only the first router is sure to be on the path of all that a packet carries.
         for first in tree.root.children if mtu.room(size) >= header_size(3) else ():
             problem = Problem(first, sizes, mtu, self.rules, self.max_list, weight)
-            drafts = max(
-                (_drafts(problem, pools) for pools in _poolings(problem)),
-                key=lambda drafts: sum(draft.saving for draft in drafts),
-            )
             budget = self.effort * len(problem.receivers) // len(tree.last_router)
             packets += [
                 make_packet(problem.stops(draft.branches), self.rules, draft.split_map)
-                for draft in Improver(problem, budget).improve(drafts)
+                for draft in _search(problem, budget)
                 if draft.saving
             ]
         return Plan.around(packets, tree)
 
 
-def _poolings(problem: Problem) -> list[tuple[Members, ...]]:
+def _search(problem: Problem, budget: int) -> list[Draft]:
+    small = len(problem.receivers) <= _SMALL
+    # Dearer names give fuller packets: a start that moving receivers one by one does not reach.
+    prices = [0, problem.copy, 3 * problem.copy] if small and budget else [0]
+    starts = [
+        _drafts(problem, pools, price) for pools in _poolings(problem, small) for price in prices
+    ]
+    starts.sort(key=_saving, reverse=True)
+    improver = Improver(problem, budget)
+    return max(map(improver.improve, starts if small else starts[:1]), key=_saving)
+
+
+def _saving(drafts: Iterable[Draft]) -> int:
+    return sum(draft.saving for draft in drafts)
+
+
+def _poolings(problem: Problem, small: bool) -> list[tuple[Members, ...]]:
     """Ways to keep apart the receivers whose ports or path MTUs would burden each other."""
     ports = [receiver.port for receiver in problem.receivers]
     port_keys = [ports]
     if problem.first.port_list and len(set(ports)) > 1:
         where_needed = [0 if s.port_list else p for s, p in zip(problem.last, ports, strict=True)]
-        port_keys += [where_needed, [0] * len(ports)]
-    poolings = [_pools(keys) for keys in port_keys]
-    if len(set(problem.rooms)) > 1:
-        poolings += [_pools(zip(keys, problem.rooms, strict=True)) for keys in port_keys]
+        port_keys += [where_needed, [0] * len(ports)] if small else [where_needed]
+    poolings = [_pools(zip(keys, problem.rooms, strict=True)) for keys in port_keys]
+    if small:
+        poolings += map(_pools, port_keys)
     return list(dict.fromkeys(poolings))
 
 
@@ -69,9 +82,9 @@ def _pools(keys: Iterable[Hashable]) -> tuple[Members, ...]:
     return tuple(tuple(pool) for pool in pools.values() if len(pool) > 1)
 
 
-def _drafts(problem: Problem, pools: Iterable[Members]) -> list[Draft]:
+def _drafts(problem: Problem, pools: Iterable[Members], price: int) -> list[Draft]:
     drafts = []
     for pool in pools:
-        _, naming = Namer(problem, pool, one_packet=False).name()
+        _, naming = Namer(problem, pool, one_packet=False).name(price)
         drafts += [problem.draft(packet) for packet in cut(problem, naming)]
     return [draft for draft in drafts if draft.saving]

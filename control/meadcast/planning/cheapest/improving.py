@@ -23,13 +23,13 @@ class Improver:
         groups = []
         for draft in drafts:
             group = tuple(sorted(member for _, served in draft.branches for member in served))
-            renamed = self._draft(group) if self._budget > 0 else draft
+            renamed = self._draft(group) if self._budget > 0 else self._drafts.get(group, draft)
             self._drafts[group] = max(draft, renamed, key=lambda draft: draft.saving)
             groups.append(group)
         grouped = {member for group in groups for member in group}
         groups += [(m,) for m in range(len(self._problem.receivers)) if m not in grouped]
         # Swaps are many and seldom pay, so they are tried only when no move does.
-        while self._sweep(groups, swaps=False) or self._sweep(groups, swaps=True):
+        while self._sweep(groups, False) or self._dissolve(groups) or self._sweep(groups, True):
             pass
         return [self._draft(group) for group in groups]
 
@@ -51,6 +51,32 @@ class Improver:
                     groups[left], groups[left + apart] = better
                     improved = True
         return improved
+
+    def _dissolve(self, groups: list[Members]) -> bool:
+        """Shares one packet's members out among the others, which no single move would begin."""
+        for group in sorted(groups, key=len):
+            if self._budget <= 0:
+                break
+            others = [other for other in groups if other and other is not group]
+            if not 1 < len(group) <= sum(self._most - len(other) for other in others):
+                continue
+            gain = -self._draft(group).saving
+            for member in group:
+                offers = [
+                    (self._draft(grown).saving - self._draft(other).saving, index, grown)
+                    for index, other in enumerate(others)
+                    if len(other) < self._most and self._budget > 0
+                    for grown in [tuple(sorted((*other, member)))]
+                ]
+                if not offers:
+                    return False
+                added, index, grown = max(offers)
+                others[index] = grown
+                gain += added
+            if gain > 0:
+                groups[:] = others
+                return True
+        return False
 
     def _better(self, pair: _Pair, swaps: bool) -> _Pair | None:
         if pair in self._settled:

@@ -146,24 +146,24 @@ def best_draft(problem: Problem, members: Members) -> Draft:
         return Draft()
     namer = Namer(problem, members, one_packet=True)
     best = problem.draft(namer.one_branch())
+    one_branch_cost = -best.saving
     cost, naming = namer.name()
-    names = len(members) + 1
-    # While the list is too long, price names so that it ties with one branch, and ask again.
-    while 1 < len(naming) < names:
+    while naming:
         draft = problem.draft(naming)
-        if draft.saving:
-            return max(best, draft, key=lambda draft: draft.saving)
-        names = len(naming)
-        cost, naming = _fewer_names(namer, (cost, naming), -best.saving, len(members))
-    if len(naming) == 1 and not (best.branches and best.branches[0][0] in naming):
-        return max(best, problem.draft(naming), key=lambda draft: draft.saving)
+        if 0 < draft.saving <= best.saving:
+            break
+        best = max(best, draft, key=lambda draft: draft.saving)
+        # Past a fork the estimate is rough, so fewer names may be better even if these fit.
+        if len(naming) <= 2 or (draft.saving and not any(site.fork for site in naming)):
+            break
+        cost, naming = _fewer_names(namer, (cost, naming), one_branch_cost, len(members))
     return best
 
 
 def _fewer_names(
     namer: Namer, many: tuple[int, Naming], one_branch_cost: int, count: int
 ) -> tuple[int, Naming]:
-    """The naming with the most names that fit, by the secant method on the price of a name."""
+    """The naming with the most names that fit, if any, by the secant method on a name's price."""
     most = min(namer.limit - count, len(many[1]) - 1)
     few: tuple[int, Naming] = (one_branch_cost, {})
     while (low := max(1, len(few[1]))) < most:

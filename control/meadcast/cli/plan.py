@@ -1,0 +1,121 @@
+"""Predict what MEADcast would save on a network, and which routers to upgrade first.
+
+It needs neither root nor a lab. It counts Ethernet frame bytes along the lab's routes, for the
+plans that `meadcast send` would make.
+
+example:
+  meadcast plan uc1 --per-stub 5
+  meadcast plan campus --sender c3001 --receivers s21 s22 c4601 --size 1316
+  meadcast plan Geant2012.graphml --sender DE --per-stub 4 --upgrade 3
+"""
+
+import argparse
+import json
+import sys
+from pathlib import Path
+
+from meadcast import topology as topologies
+from meadcast.errors import MeadcastError
+from meadcast.planning import format_plan, format_tree, options
+from meadcast.predict import Group, Prediction, Predictor, choose_group, graphml, report, upgrade
+from meadcast.predict.group import mode_of
+from meadcast.predict.upgrades import MAX_UPGRADES
+from meadcast.predict.use_cases import TOPOLOGY, USE_CASES, with_support
+from meadcast.textfile import read_text
+from meadcast.topology.model import Mode, Topology
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "network",
+        metavar="NETWORK",
+        help="a topology's file or name, a GraphML file, or a use case of the thesis: uc1 to uc4",
+    )
+    add("--sender", metavar="NAME", help="a host, or a GraphML node (default: the first)")
+    add(
+        "--receivers",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME",
+        help="hosts, or the LANs or routers that they are on (default: all)",
+    )
+    add(
+        "--per-stub",
+        type=int,
+        metavar="N",
+        help="receivers on each LAN (default: all its hosts; 1 for GraphML and the use cases)",
+    )
+    add(
+        "--support",
+        nargs="+",
+        action="extend",
+        metavar="WHERE",
+        help="the capable routers: all, none, L1, L2+L3 or names (default: as in the topology)",
+    )
+    add("--size", type=int, metavar="BYTES", help="UDP data in a datagram (default: the best)")
+    add("--upgrade", type=int, metavar="K", help="find the K routers to upgrade first")
+    add("--links", action="store_true", help="show every link, not only the busiest")
+    add("--print-tree", action="store_true", help="show the tree that the sender would discover")
+    add("--print-groups", action="store_true", help="show its plan")
+    add("--json", action="store_true", help="print JSON")
+    options.add_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.per_stub is not None and args.per_stub < 1:
+        raise MeadcastError(f"--per-stub must be at least 1, not {args.per_stub}")
+    if args.upgrade is not None and not 1 <= args.upgrade <= MAX_UPGRADES:
+        raise MeadcastError(f"--upgrade takes 1 to {MAX_UPGRADES} routers, not {args.upgrade}")
+    topology, groups = _network(args)
+    if args.support:
+        topology = with_support(topology, args.support)
+    elif args.upgrade and all(mode_of(r) is Mode.EXTENDED for r in topology.routers.values()):
+        _note("no router is left to upgrade, so starting from --support none")
+        topology = with_support(topology, ["none"])
+    predictor = Predictor(topology, groups, options.planner_from(args, topology.wire))
+    if args.upgrade:
+        steps, prediction = upgrade(predictor, args.upgrade, args.size)
+    else:
+        steps, prediction = None, predictor.predict(args.size)
+    _print_plans(args, topology, prediction)
+    if args.json:
+        print(json.dumps(report.as_json(prediction, steps), indent=2))
+    else:
+        print(report.as_text(prediction, steps, args.links))
+    return 0
+
+
+def _network(args: argparse.Namespace) -> tuple[Topology, list[Group]]:
+    path = Path(args.network)
+    if not path.exists() or path.is_dir():
+        if case := USE_CASES.get(args.network.lower()):
+            if args.sender or args.receivers:
+                raise MeadcastError(f"{path} has its own hosts; to choose them, plan {TOPOLOGY}")
+            return topologies.load(TOPOLOGY), case.groups(args.per_stub or 1)
+        topology = topologies.load(args.network)
+    elif graphml.recognises(text := read_text(path, topologies.MAX_FILE_BYTES)):
+        graph = graphml.parse(text, path)
+        topology, group = graph.with_hosts(args.sender, args.receivers, args.per_stub or 1)
+        if apart := len(graph.topology.routers) - len(topology.routers):
+            _note(f"left out {apart} of {len(graph.topology.routers)} nodes: no path to the sender")
+        return topology, [group]
+    else:
+        topology = topologies.loads(text, path)
+    return topology, [choose_group(topology, args.sender, args.receivers, args.per_stub)]
+
+
+def _print_plans(args: argparse.Namespace, topology: Topology, prediction: Prediction) -> None:
+    names = {router.address: name for name, router in topology.routers.items()}
+    names |= {host.address: name for name, host in topology.hosts.items()}
+    output = sys.stderr if args.json else sys.stdout
+    for tree, plan in zip(prediction.trees, prediction.plans, strict=True):
+        if args.print_tree:
+            print(format_tree(tree, names), end="\n\n", file=output)
+        if args.print_groups:
+            print(format_plan(plan, names), end="\n\n", file=output)
+
+
+def _note(text: str) -> None:
+    print(f"meadcast plan: {text}", file=sys.stderr)

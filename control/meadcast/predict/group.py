@@ -1,0 +1,77 @@
+"""Who sends to whom on a topology, and which of its routers take part."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from meadcast.errors import MeadcastError
+from meadcast.topology.document import suggest
+from meadcast.topology.model import Kind, Lan, Mode, Router, Topology
+
+
+class Group(NamedTuple):
+    """A sender and its receivers, by host name."""
+
+    sender: str
+    receivers: tuple[str, ...]
+
+
+def choose_group(
+    topology: Topology,
+    sender: str | None = None,
+    receivers: Sequence[str] = (),
+    per_stub: int | None = None,
+) -> Group:
+    """A LAN or router stands for its hosts. By default the first host sends to all others."""
+    if not topology.hosts:
+        raise MeadcastError("the topology has no hosts; add a LAN with a sender and receivers")
+    lans: dict[str, list[Lan]] = {name: [] for name in topology.routers}
+    for lan in topology.lans:
+        lans[lan.name] = [lan]
+        lans[lan.port.router].append(lan)
+    known = {**lans, **topology.hosts}
+
+    def hosts_at(name: str, but: str = "", most: int | None = None) -> list[str]:
+        if name in topology.hosts:
+            return [name] if name != but else []
+        others = ([host.name for host in lan.hosts if host.name != but] for lan in lans[name])
+        return [host for hosts in others for host in hosts[:most]]
+
+    (place,) = resolve([sender or next(iter(topology.hosts))], known, "host", lists=False)
+    if not (senders := hosts_at(place)):
+        raise MeadcastError(f"{place} has no host to send from")
+    places = resolve(receivers, known, "host") or [lan.name for lan in topology.lans]
+    chosen = dict.fromkeys(host for name in places for host in hosts_at(name, senders[0], per_stub))
+    if not chosen:
+        raise MeadcastError(f"there is no receiver but the sender, {senders[0]}")
+    return Group(senders[0], tuple(chosen))
+
+
+def resolve(
+    words: Iterable[str], known: Mapping[str, object], kind: str, lists: bool = True
+) -> list[str]:
+    """The known names meant by words in either letter case, which may be lists with commas."""
+    folded = {name.casefold(): name for name in known}
+    names = []
+    for word in words:
+        whole = not lists or word.casefold() in folded
+        for part in [word] if whole else filter(None, map(str.strip, word.split(","))):
+            name = part if part in known else folded.get(part.casefold())
+            if name is None:
+                raise MeadcastError(f"there is no {kind} {part!r}; {suggest(part, known)}")
+            names.append(name)
+    return names
+
+
+def mode_of(router: Router) -> Mode:
+    return router.settings.mode if router.kind is Kind.P4 else Mode.OFF
+
+
+def with_mode(topology: Topology, names: Collection[str], mode: Mode) -> Topology:
+    """The topology with these routers in that mode. A Linux router becomes a switch if it must."""
+    routers = dict(topology.routers)
+    for name in names:
+        if mode_of(router := routers[name]) is not mode:
+            settings = replace(router.settings, mode=mode)
+            routers[name] = replace(router, kind=Kind.P4, settings=settings)
+    return replace(topology, routers=routers)

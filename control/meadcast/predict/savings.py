@@ -1,0 +1,103 @@
+"""What MEADcast would save on a topology, by the sender's own planner."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from statistics import median_low
+
+from meadcast.errors import MeadcastError
+from meadcast.planning import Plan, Planner, Tree, best_size
+from meadcast.planning.cost import PLAIN_OVERHEAD
+from meadcast.predict.group import Group
+from meadcast.predict.paths import Abilities, Direction, Load, Paths, abilities_of
+from meadcast.topology.model import Topology
+from meadcast.topology.routing import Routing
+
+Traffic = Mapping[Direction, float]  # frame bytes on each link for each byte of data sent
+
+_SENDERS_ASKED = 5  # for their best size, where there are many
+
+
+@dataclass(frozen=True)
+class Prediction:
+    size: int
+    unicast_size: int
+    trees: Sequence[Tree]  # one for each group
+    plans: Sequence[Plan]
+    meadcast: Traffic
+    unicast: Traffic
+    floor: Traffic  # no header at all, but still a copy for each receiver
+    multicast: Traffic
+    upstreams: frozenset[Direction]
+
+    def saving(self, traffic: Traffic, upstream: bool = False) -> float:
+        """A fraction of what unicast puts on all links, or on the senders' own."""
+        links = self.upstreams if upstream else self.unicast.keys()
+        return 1 - sum(traffic[link] for link in links) / sum(self.unicast[link] for link in links)
+
+    @property
+    def network_saving(self) -> float:
+        return self.saving(self.meadcast)
+
+    @property
+    def upstream_saving(self) -> float:
+        return self.saving(self.meadcast, upstream=True)
+
+
+class Predictor:
+    """Predicts for some groups on a topology, as it is or with other routers capable."""
+
+    def __init__(self, topology: Topology, groups: Sequence[Group], planner: Planner) -> None:
+        routing = Routing(topology)
+        self.paths = [Paths(topology, routing, group) for group in groups]
+        self.planner = planner
+        self.abilities = abilities_of(topology.routers.values())
+        self.receivers = sum(len(group.receivers) for group in groups)
+        self.largest_size = min(paths.largest_size for paths in self.paths)
+
+    def predict(self, size: int | None = None, abilities: Abilities | None = None) -> Prediction:
+        """With no size, MEADcast sends its best datagrams and unicast the largest that fit."""
+        if size is not None and not 0 < size <= self.largest_size:
+            raise MeadcastError(
+                f"{size} bytes of data do not make an unfragmented datagram on these paths; "
+                f"give a size from 1 to {self.largest_size}"
+            )
+        abilities = self.abilities if abilities is None else abilities
+        trees = [paths.discover(abilities) for paths in self.paths]
+        groups = list(zip(self.paths, trees, strict=True))
+        unicast_size = size or self.largest_size
+        if size is None:
+            asked = groups[:: -(-len(groups) // _SENDERS_ASKED)]
+            sizes = [best_size(self.planner, tree, paths.mtu) for paths, tree in asked]
+            size = min(median_low(sizes), self.largest_size)
+        plans = [self.planner.plan(tree, size, paths.mtu) for paths, tree in groups]
+        loads = [p.load(tree, plan, size) for (p, tree), plan in zip(groups, plans, strict=True)]
+        unicast = [p.load(tree, Plan.around((), tree), unicast_size) for p, tree in groups]
+        frame = unicast_size + PLAIN_OVERHEAD
+        return Prediction(
+            size,
+            unicast_size,
+            trees,
+            plans,
+            meadcast=_traffic(loads, size),
+            unicast=_traffic(unicast, unicast_size),
+            floor=_traffic([paths.ideal(frame, False) for paths in self.paths], unicast_size),
+            multicast=_traffic([paths.ideal(frame, True) for paths in self.paths], unicast_size),
+            upstreams=frozenset(paths.upstream for paths in self.paths),
+        )
+
+    def network_bytes(self, planner: Planner, size: int, abilities: Abilities) -> int:
+        """The frame bytes on all links for one datagram from each sender."""
+        total = 0
+        for paths in self.paths:
+            tree = paths.discover(abilities)
+            total += paths.load(tree, planner.plan(tree, size, paths.mtu), size).total()
+        return total
+
+
+def _traffic(loads: Sequence[Load], size: int) -> Traffic:
+    traffic: defaultdict[Direction, float] = defaultdict(float)
+    for load in loads:
+        for link, length in load.items():
+            traffic[link] += length / size
+    return dict(traffic)
