@@ -72,7 +72,7 @@ class Ports:
             counts[f"could not be sent on port {port.number}"] = port.unsent
         if self._running:
             counts["met a fault in the program"] = self._running[0].statistics[1]
-        return [f"{count:,} frames {what}" for what, count in counts.items() if count]
+        return [f"frames that {what}: {count:,}" for what, count in counts.items() if count]
 
     def close(self) -> None:
         self._detach()

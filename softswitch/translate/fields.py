@@ -46,11 +46,11 @@ class WireField:
             return f"wide_store({at}, {self.start % 8}, {self.width}, {array});"
         words = word_count(window)
         if self.width == window:
-            return f"store{window}({at}, {value.code(words)});"
+            return f"store{window}({at}, (u{window}){value.code(words)});"
         mask = ones(self.width) << window - end
         kept = f"load{window}({at}) & {values.literal(ones(window) ^ mask, words)}"
         fresh = f"{value.code(words)} << {window - end} & {values.literal(mask, words)}"
-        return f"store{window}({at}, ({kept}) | ({fresh}));"
+        return f"store{window}({at}, (u{window})(({kept}) | ({fresh})));"
 
     def _render(self, words: int) -> str:
         width = min(self.width, 64 * words)

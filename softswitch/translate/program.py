@@ -22,7 +22,13 @@ _ABSENT_FEATURES = {
     "extern_instances": "the extern",
 }
 # These are about the P4 program's style, which is p4c's business.
-_IGNORED_WARNINGS = ("unused-label", "unused-parameter", "type-limits", "tautological-compare")
+_IGNORED_WARNINGS = (
+    "unused-label",
+    "unused-parameter",
+    "type-limits",
+    "tautological-compare",
+    "sign-compare",
+)
 _RECURSION_LIMIT = 10_000
 
 
