@@ -14,6 +14,7 @@ import pytest
 from meadcast.lab import Lab, Target
 from meadcast.lab.locate import NAME_VARIABLE, Home
 from meadcast.lab.processes import BMV2
+from meadcast.lab.sending import has_tun
 
 _lab_numbers = itertools.count()
 
@@ -41,7 +42,7 @@ def needs_namespaces():
 
 @pytest.fixture(scope="session")
 def needs_tun(needs_namespaces):
-    if not os.access("/dev/net/tun", os.R_OK | os.W_OK):
+    if not has_tun():
         pytest.skip("this user may not open /dev/net/tun")
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -13,7 +14,9 @@ import pytest
 from meadcast.errors import MeadcastError
 from meadcast.lab import Lab, limits
 from meadcast.lab.locate import Home
+from meadcast.resources import TOPO_DIR
 from meadcast.topology import load
+from meadcast.topology.model import Mode, Settings
 
 LAB = [sys.executable, "-m", "meadcast", "lab"]
 PLAIN = ["figure-4-6", "--plain", "all"]
@@ -161,3 +164,30 @@ def test_a_small_neighbour_table_is_pointed_out(tmp_path):
     assert limits.kernel_warnings(load("figure-2-5"), tmp_path) == []
     (warning,) = limits.kernel_warnings(load("campus"), tmp_path)
     assert "sysctl -w net.ipv6.neigh.default.gc_thresh3=" in warning
+
+
+def test_a_lab_whose_directory_is_removed_ends(lab_name, eventually):
+    lab("up", *PLAIN, check=True)
+    shutil.rmtree(Home(lab_name).path)
+    eventually(lambda: not processes_of(lab_name))
+
+
+def test_edits_of_the_starting_file_are_followed(make_lab, tmp_path, eventually):
+    path = tmp_path / "net.yaml"
+    original = (TOPO_DIR / "diamond.yaml").read_text() + "defaults: {kind: linux}\n"
+    path.write_text(original)
+    running = make_lab(path)
+    running.configure("r2", mode=Mode.BASE)
+
+    path.write_text(
+        original.replace("cost: 2", "cost: [2, 7]").replace("linux", "linux, min_dsts: 3")
+    )
+    eventually(lambda: load(running.topology_file).link("r1", "r3").cost_ba == 7)
+    live = load(running.topology_file)
+    assert live.routers["r2"].settings == Settings(Mode.BASE, min_dsts=3)
+
+    path.write_text(original.replace("cost", "kost"))
+    assert "unknown key 'kost'" in eventually(running.complaint)
+    assert load(running.topology_file) == live
+    path.write_text(original.replace("  - [r3, r4]\n", ""))
+    eventually(lambda: "needs a new lab" in running.complaint())

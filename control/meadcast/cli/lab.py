@@ -27,8 +27,7 @@ from meadcast.lab import Lab, limits, locate, namespaces, options
 from meadcast.topology import Topology, builtin_names, document, edit, settings
 from meadcast.topology.model import Kind
 from meadcast.topology.reader import MAX_COST
-
-_PREFIXES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}
+from meadcast.units import parse_rate
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -70,7 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     link_action(_cut).add_argument("--silent", action="store_true", help="keep the carrier")
     link_action(_filter)
     link_action(_loss).add_argument("loss", type=_percentage, metavar="PERCENT", help="such as 5%%")
-    link_action(_rate).add_argument("rate", type=_bits, metavar="RATE", help="such as 10M, or none")
+    link_action(_rate).add_argument("rate", metavar="RATE", help="such as 10M, or none")
     link_action(_restore, directed=False)
     link_action(_cost).add_argument("cost", metavar="COST")
     change = action(_set)
@@ -97,7 +96,7 @@ def _up(args: argparse.Namespace) -> None:
     lab = Lab.up(topology, args.lab, target=args.target, controller=controller)
     lab.detach()
     print(f"Lab {lab.name!r} is up: {options.summary(lab)}.")
-    print(f"Its logs and its live topology file are in {lab.directory}.")
+    print(f"Its logs are in {lab.directory}.")
 
 
 def _exec(args: argparse.Namespace) -> int:
@@ -133,9 +132,12 @@ def _show(args: argparse.Namespace) -> None:
     ]
     if args.json:
         about = {"name": lab.name, "target": lab.target, "directory": str(lab.directory)}
-        print(json.dumps({**about, "processes": processes, "links": links}, indent=2))
+        state = {"not_applied": lab.complaint(), "processes": processes, "links": links}
+        print(json.dumps({**about, **state}, indent=2))
         return
     print(f"Lab {lab.name!r}: {options.summary(lab)}.")
+    if complaint := lab.complaint():
+        print(f"Not applied: {complaint}")
     if stopped := [name for name, pid in processes.items() if pid is None]:
         print(f"Not running: {', '.join(stopped)}.")
     print(f"\n{'from':12} {'to':12} {'interface':15} {'packets':>11} {'bytes':>15}  faults")
@@ -176,7 +178,8 @@ def _loss(args: argparse.Namespace) -> None:
 
 def _rate(args: argparse.Namespace) -> None:
     """limit a link to so many bits a second"""
-    Lab(args.lab).set_rate(args.one, args.other, args.rate, args.one_way)
+    bits = None if args.rate == "none" else parse_rate(args.rate)
+    Lab(args.lab).set_rate(args.one, args.other, bits, args.one_way)
 
 
 def _restore(args: argparse.Namespace) -> None:
@@ -238,11 +241,3 @@ def _percentage(text: str) -> float:
     if found := re.fullmatch(r"(\d*\.?\d+) ?%?", text):
         return float(found[1]) / 100
     raise argparse.ArgumentTypeError(f"expected a percentage such as 0.5%, found {text!r}")
-
-
-def _bits(text: str) -> float | None:
-    if found := re.fullmatch(r"(\d*\.?\d+) ?([kmg]?)(bit(/s)?)?", text.lower()):
-        return float(found[1]) * _PREFIXES[found[2]]
-    if text.lower() == "none":
-        return None
-    raise argparse.ArgumentTypeError(f"expected bits a second such as 10M, found {text!r}")

@@ -1,7 +1,6 @@
 """The handle on a lab that tests, benchmarks and the command line use."""
 
 import contextlib
-import fcntl
 import os
 import socket
 import subprocess
@@ -203,6 +202,10 @@ class Lab:
         """The process id of each switch and of the controller, or None if it is not running."""
         return dict(self._ask("processes"))
 
+    def complaint(self) -> str:
+        """Why the last edit of the file that the lab was started from is not in force, if so."""
+        return str(self._ask("complaint"))
+
     def faults(self) -> dict[Direction, dict[str, Any]]:
         return {(source, to): faults for source, to, faults in self._ask("faults")}
 
@@ -265,11 +268,7 @@ class Lab:
 
     def change(self, change: Callable[[Topology], Topology]) -> None:
         """Rewrites the controller's topology. The lab's wiring stays as it was built."""
-        with self._home.wiring_file.open() as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
-            changed = change(load(self.topology_file))
-            launch.publish(self._home, changed)
-        self.topology = changed
+        self.topology = launch.rewrite(self._home, change)
         self._ask("reload")
         self.wait_until_ready()
 

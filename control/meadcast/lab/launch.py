@@ -1,16 +1,18 @@
 """Starts a lab's supervisor, and keeps the topology file that its controller follows."""
 
+import fcntl
 import json
 import os
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from meadcast.errors import MeadcastError
 from meadcast.lab.locate import Home
 from meadcast.lab.processes import Target
-from meadcast.topology import dumps, loads
+from meadcast.topology import dumps, load, loads
 from meadcast.topology.model import Kind, Topology
 
 # Below the ephemeral ports, so that no outgoing connection can take a switch's.
@@ -26,7 +28,7 @@ def with_grpc_addresses(topology: Topology) -> Topology:
     return replace(topology, routers=routers)
 
 
-def publish(home: Home, topology: Topology) -> None:
+def _publish(home: Home, topology: Topology) -> None:
     """Replaces the live topology file in one step, unless the controller would refuse it."""
     text = dumps(topology)
     loads(text, home.topology_file)
@@ -35,19 +37,28 @@ def publish(home: Home, topology: Topology) -> None:
     draft.replace(home.topology_file)
 
 
+def rewrite(home: Home, change: Callable[[Topology], Topology]) -> Topology:
+    with home.wiring_file.open() as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        changed = change(load(home.topology_file))
+        _publish(home, changed)
+    return changed
+
+
 def start_supervisor(
     home: Home, topology: Topology, target: Target, controller: Sequence[str] | None
 ) -> "subprocess.Popen[bytes]":
     """Returns once the network is built. The lab ends when the process's input is closed."""
-    options = json.dumps({"target": target, "controller": controller})
+    source = str(topology.files[0].resolve()) if topology.files else None
     lock = home.claim()
+    options = {"target": target, "controller": controller, "source": source, "lock": lock}
     try:
-        publish(home, topology)
+        _publish(home, topology)
         home.wiring_file.write_bytes(home.topology_file.read_bytes())
         home.hosts_file.write_text(_hosts(topology))
         with home.log(_SUPERVISOR).open("wb") as log:
             keeper = subprocess.Popen(
-                [sys.executable, "-P", "-m", "meadcast.lab.supervisor", options],
+                [sys.executable, "-P", "-m", "meadcast.lab.supervisor", json.dumps(options)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
@@ -62,7 +73,7 @@ def start_supervisor(
     os.close(lock)
     try:
         assert keeper.stdout is not None
-        failure = keeper.stdout.readline().decode() or last_words(home, _SUPERVISOR)
+        failure = keeper.stdout.readline().decode() or last_words(home.log(_SUPERVISOR))
         if failure.strip():
             raise MeadcastError(failure.strip())
     except BaseException:
@@ -81,9 +92,9 @@ def stop_supervisor(home: Home, keeper: "subprocess.Popen[bytes] | None") -> Non
         home.clear_remains()
 
 
-def last_words(home: Home, process: str) -> str:
+def last_words(log: Path) -> str:
     try:
-        lines = home.log(process).read_text(errors="replace").strip().splitlines()
+        lines = log.read_text(errors="replace").strip().splitlines()
     except FileNotFoundError:
         lines = []
     return lines[-1] if lines else "it left no message"

@@ -17,7 +17,7 @@ def wait(
 
     def none_crashed() -> bool:
         for name in home.request("crashed")[0]:
-            raise MeadcastError(f"{_title(name)} stopped: {last_words(home, name)}")
+            raise MeadcastError(f"{_title(name)} stopped: {last_words(home.log(name))}")
         return True
 
     deadline = time.monotonic() + timeout

@@ -17,10 +17,11 @@ import socket
 import sys
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any, NoReturn
 
 from meadcast.errors import MeadcastError
-from meadcast.lab import namespaces
+from meadcast.lab import follow, namespaces
 from meadcast.lab.impairment import Impairment
 from meadcast.lab.locate import Home
 from meadcast.lab.network import Network
@@ -52,6 +53,9 @@ class _Supervisor:
         )
         self._owner: list[Any] = [sys.stdin]
         self._stopping = False
+        self._follower = None
+        if options["source"] and Path(options["source"]).is_file():
+            self._follower = follow.Follower(home, Path(options["source"]))
 
     def run(self) -> None:
         self._network.build()
@@ -65,10 +69,15 @@ class _Supervisor:
                 watched = select.poll()
                 for source in (listener, *self._owner):
                     watched.register(source, select.POLLIN)
-                if any(ready == sys.stdin.fileno() for ready, _ in watched.poll()):
-                    return
-                with contextlib.suppress(OSError, ValueError), listener.accept()[0] as connection:
-                    self._answer(connection)
+                ready = dict(watched.poll(follow.INTERVAL_MS))
+                if sys.stdin.fileno() in ready or not self._home.socket.exists():
+                    return  # With its directory gone, nobody could ever stop the lab.
+                with contextlib.suppress(OSError, ValueError, MeadcastError):
+                    if ready:
+                        with listener.accept()[0] as connection:
+                            self._answer(connection)
+                    if self._follower and self._follower.poll():
+                        self.do_reload()
 
     def _answer(self, connection: socket.socket) -> None:
         connection.settimeout(5)
@@ -106,6 +115,9 @@ class _Supervisor:
 
     def do_processes(self) -> dict[str, int | None]:
         return self._processes.pids()
+
+    def do_complaint(self) -> str:
+        return self._follower.complaint if self._follower else ""
 
     def do_crashed(self) -> list[str]:
         return self._processes.crashed()
@@ -222,7 +234,8 @@ def main(options: dict[str, Any]) -> None:
     with contextlib.suppress(ChildProcessError):
         while os.wait():
             pass
-    if os.getppid() != keeper:
+    # If the directory was removed by hand, another lab may have taken its name since.
+    if os.getppid() != keeper and os.fstat(options["lock"]).st_nlink:
         shutil.rmtree(home.path, ignore_errors=True)
     os._exit(0)
 

@@ -29,9 +29,9 @@ def load(source: str | Path) -> Topology:
     return loads(read_text(path, MAX_FILE_BYTES), path)
 
 
-def loads(text: str, path: Path = Path("topology")) -> Topology:
+def loads(text: str, path: Path | None = None) -> Topology:
     """The topology in `text`. Errors name `path`, and key files are found beside it."""
-    root = document.parse(text, str(path))
+    root = document.parse(text, str(path or "topology"))
     if thesis.recognises(root):
         root = thesis.translate(root)
     return reader.read(root, path)

@@ -1,7 +1,7 @@
 """Variations on a topology. No I/O."""
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import asdict, replace
 from fnmatch import fnmatchcase
 from typing import Any
 
@@ -57,6 +57,24 @@ def configure(topology: Topology, routers: str | Iterable[str], **settings: Any)
     for name in select(topology, routers):
         changed[name] = replace(changed[name], settings=replace(changed[name].settings, **settings))
     return replace(topology, routers=changed)
+
+
+def carry_over(before: Topology, after: Topology, onto: Topology) -> Topology:
+    """`onto`, with those settings and costs that were changed between `before` and `after`."""
+    for name in before.routers.keys() & after.routers.keys() & onto.routers.keys():
+        old, new = (asdict(version.routers[name].settings) for version in (before, after))
+        if changes := {key: value for key, value in new.items() if value != old[key]}:
+            onto = configure(onto, [name], **changes)
+    present = _costs(onto)
+    for (source, to), cost in _costs(after).items() - _costs(before).items():
+        if (source, to) in present:
+            onto = set_cost(onto, source, to, cost)
+    return onto
+
+
+def _costs(topology: Topology) -> dict[tuple[str, str], int]:
+    there = {(link.a.router, link.b.router): link.cost_ab for link in topology.links}
+    return there | {(link.b.router, link.a.router): link.cost_ba for link in topology.links}
 
 
 def set_cost(topology: Topology, source: str, to: str, cost: int) -> Topology:

@@ -29,7 +29,7 @@ _GRPC = r"(\[[0-9a-fA-F:.]+\]|[A-Za-z0-9][A-Za-z0-9_.-]*):\d{1,5}"
 _Fields = Mapping[str, Node]
 
 
-def read(root: Node, path: Path) -> Topology:
+def read(root: Node, path: Path | None) -> Topology:
     # A later version may have keys that this one lacks, so the version is judged first.
     for key, value in root.entries():
         if key.value == "version" and value.integer(1, 1 << 31) != VERSION:
@@ -38,9 +38,9 @@ def read(root: Node, path: Path) -> Topology:
 
 
 class _Reader:
-    def __init__(self, path: Path) -> None:
-        self._directory = path.parent
-        self._files = {path: None}
+    def __init__(self, path: Path | None) -> None:
+        self._directory = path.parent if path else Path()
+        self._files = {path: None} if path else {}
         self._mtu = 1500
         self._routers: dict[str, Router] = {}
         self._ports: dict[str, set[int]] = {}

@@ -1,0 +1,53 @@
+"""Carries edits of the file that a lab was started from into the lab."""
+
+from pathlib import Path
+
+from meadcast.errors import MeadcastError
+from meadcast.lab import launch
+from meadcast.lab.layout import Layout
+from meadcast.lab.locate import Home
+from meadcast.topology import Topology, edit, load
+
+INTERVAL_MS = 250
+
+
+class Follower:
+    def __init__(self, home: Home, path: Path) -> None:
+        self.complaint = ""  # why the file's last edit is not wholly in force
+        self._home, self._path = home, path
+        self._first = self._last = load(path)
+        self._seen = self._read = self._stamps()
+
+    def poll(self) -> bool:
+        """Whether the live topology has changed. An editor gets one interval to finish writing."""
+        previous, self._seen = self._seen, self._stamps()
+        if self._seen != previous or self._seen == self._read:
+            return False
+        self._read = self._seen
+        try:
+            edited = load(self._path)
+            launch.rewrite(self._home, lambda live: edit.carry_over(self._last, edited, live))
+            self._last = edited
+            rewired = _wiring(edited) != _wiring(self._first)
+        except MeadcastError as error:
+            self.complaint = str(error)
+            return False
+        restart = f"{self._path}: only settings and costs change live; the rest needs a new lab"
+        self.complaint = restart if rewired else ""
+        return True
+
+    def _stamps(self) -> list[tuple[int, int] | None]:
+        return [_stamp(path) for path in self._last.files]
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    try:
+        found = path.stat()
+    except OSError:
+        return None
+    return found.st_ino, found.st_ctime_ns
+
+
+def _wiring(topology: Topology) -> object:
+    addresses = {name: router.address for name, router in topology.routers.items()}
+    return Layout(topology).ends, set(topology.lans), addresses, topology.wire
