@@ -1,4 +1,4 @@
-"""A plan made ready to send: one system call and no Python loop for each datagram.
+"""A plan made ready to send: one system call for several datagrams, and no loop over packets.
 
 Each packet is gathered from four parts, of which only two 8-byte words change:
 
@@ -11,17 +11,18 @@ one large integer.
 import random
 import socket
 from bisect import bisect_right
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from ipaddress import IPv6Address
 from itertools import accumulate
 from typing import NamedTuple
 
 from meadcast.planning import Mtu, Plan
 from meadcast.sender.datagram import ROUTING, UDP, UDP_SIZE, Flow, fragments, word_sum
-from meadcast.sender.mmsg import Messages, address_of
+from meadcast.sender.mmsg import Messages, Span, address_of
 from meadcast.wire import IPV6_UDP_SIZE, Receiver, Wire, encode_data
 
 _LANE = 8
+_PACKETS_AT_ONCE = 64  # past this, a system call's own cost no longer matters
 
 
 class Cost(NamedTuple):
@@ -36,7 +37,7 @@ class Cost(NamedTuple):
 
 class Outlet(NamedTuple):
     socket: socket.socket
-    buffer: bytearray  # holds the datagram from byte 48 on, as a packet read into it does
+    slots: Sequence[bytearray]  # each holds a datagram from byte 48 on, as in a plain UDP packet
     wire: Wire
 
 
@@ -45,7 +46,7 @@ class Batch:
 
     def __init__(self, plan: Plan, mtu: Mtu, source: IPv6Address, outlet: Outlet) -> None:
         self.plan = plan
-        self._socket, self._buffer, wire = outlet
+        self._socket, slots, wire = outlet
         self._source, self._descriptor = source.packed, outlet.socket.fileno()
         # Those who need fragments come last, so that the rest are always a prefix of the messages.
         self._unicast = sorted(plan.unicast, key=lambda receiver: -mtu.room(0, receiver.address))
@@ -69,23 +70,33 @@ class Batch:
             for to, target in zip(destinations, targets, strict=True)
         )
         self._width = _LANE * len(targets)
-        self._start_words, self._udp_words = bytearray(self._width), bytearray(self._width)
+        self._slots = slots[: max(1, _PACKETS_AT_ONCE // max(1, len(targets)))]
+        self._start_words = bytearray(self._width)
+        self._udp_words = [bytearray(self._width) for _ in self._slots]
         self._middles = bytearray().join(middles)
-        self._messages = Messages(destinations, self._parts(middles))
+        self._messages = Messages(destinations * len(self._slots), [*self._parts(middles)])
         self._udp = self._size = self._whole = 0
         self._flow = Flow(0)
         self._oversized: Sequence[int] = ()
 
-    def _parts(self, middles: Sequence[bytes]) -> list[list[tuple[int, int]]]:
-        starts, udp = address_of(self._start_words), address_of(self._udp_words)
-        places = accumulate(map(len, middles), initial=address_of(self._middles))
-        data = address_of(self._buffer) + IPV6_UDP_SIZE
-        return [
-            [(starts + lane, _LANE), (place, len(middle)), (udp + lane, _LANE), (data, 0)]
-            for lane, place, middle in zip(
-                range(0, self._width, _LANE), places, middles, strict=False
-            )
-        ]
+    @property
+    def slots(self) -> Sequence[bytearray]:
+        """Those that one call of `send` can send from."""
+        return self._slots[:1] if self._oversized else self._slots
+
+    def _parts(self, middles: Sequence[bytes]) -> Iterator[Sequence[Span]]:
+        starts = address_of(self._start_words)
+        places = [*accumulate(map(len, middles), initial=address_of(self._middles))]
+        for slot, words in zip(self._slots, self._udp_words, strict=True):
+            udp, data = address_of(words), address_of(slot) + IPV6_UDP_SIZE
+            for index, middle in enumerate(middles):
+                lane = index * _LANE
+                yield (
+                    (starts + lane, _LANE),
+                    (places[index], len(middle)),
+                    (udp + lane, _LANE),
+                    (data, 0),
+                )
 
     def prepare(self, flow: Flow, size: int) -> Cost:
         """Makes it ready for datagrams of this flow and size. Returns what each will cost."""
@@ -106,24 +117,27 @@ class Batch:
             total += pieces * IPV6_UDP_SIZE + length
         return Cost(1, size, len(self.plan.packets), unicast, total)
 
-    def send(self, blank: int) -> Sequence[tuple[int, int]]:
-        """Sends the datagram with this blank checksum. Returns what was refused, and why."""
-        ones = self._ones
-        sums = self._shares + ones * ((blank - self._flow[0]) % 0xFFFF)
-        # Folding the carry back gives 1 to 0xffff, as UDP wants: 0 would mean "no checksum".
-        self._udp_words[:] = (self._udp + sums - (sums >> 16 & ones) * 0xFFFF).to_bytes(self._width)
-        refused = self._messages.send(self._descriptor, self._whole)
-        return [*refused, *self._send_fragments(blank)] if self._oversized else refused
+    def send(self, blanks: Sequence[int]) -> Sequence[tuple[int, int]]:
+        """Sends the first slots, which have these blank checksums. Returns what was refused."""
+        ones, shares, udp, width = self._ones, self._shares, self._udp, self._width
+        port = self._flow.source_port
+        for words, blank in zip(self._udp_words, blanks, strict=False):
+            sums = shares + ones * ((blank - port) % 0xFFFF)
+            # Folding the carry back gives 1 to 0xffff, as UDP wants: 0 would mean "no checksum".
+            words[:] = (udp + sums - (sums >> 16 & ones) * 0xFFFF).to_bytes(width)
+        refused = self._messages.send(self._descriptor, self._whole * len(blanks))
+        return [*refused, *self._send_fragments(blanks[0])] if self._oversized else refused
 
     def receivers_of(self, index: int) -> tuple[Receiver, ...]:
         """Whom the packet at this place in the batch is for."""
         packets = self.plan.packets
+        index %= self._width // _LANE
         if index < len(packets):
             return packets[index].receivers
         return (self._unicast[index - len(packets)],)
 
     def _send_fragments(self, blank: int) -> list[tuple[int, int]]:
-        data = memoryview(self._buffer)[IPV6_UDP_SIZE : IPV6_UDP_SIZE + self._size]
+        data = memoryview(self._slots[0])[IPV6_UDP_SIZE : IPV6_UDP_SIZE + self._size]
         refused = []
         for index in self._oversized:
             address, port = self._unicast[index]

@@ -17,7 +17,7 @@ from meadcast.sender.options import Options
 from meadcast.sender.plans import Knowledge, Plans
 from meadcast.sender.receivers import ANY_PORT, parse_port, parse_receiver
 from meadcast.sender.status import describe
-from meadcast.sender.transmitter import BUFFER_SIZE, Transmitter
+from meadcast.sender.transmitter import Transmitter, make_slots
 from meadcast.wire import Receiver, Wire
 
 
@@ -40,7 +40,7 @@ class Sender:
         members = [parse_receiver(entry, self._port) for entry in entries]
         rules = Rules.BASE if options.wire is Wire.LINUX else Rules.EXTENDED
         self._planner = options.planner or CheapestPlanner(rules)
-        keys, buffer = KeyRing(options.key_file), bytearray(BUFFER_SIZE)
+        keys, slots = KeyRing(options.key_file), make_slots()
         self._lock = threading.RLock()
         self._socket: socket.socket | None = None
         self._flow: Flow | None = None
@@ -48,11 +48,11 @@ class Sender:
             self._network = network = Network(options.address, options.interface)
             parts.callback(network.close)
             nothing = Knowledge(network.source, (), {}, Mtu(), settled=True)
-            self._plans = Plans(self._planner, Outlet(network.data, buffer, options.wire), nothing)
+            self._plans = Plans(self._planner, Outlet(network.data, slots, options.wire), nothing)
             parts.callback(self._plans.close)
             self._monitor = Monitor(network, options, keys, self._plans)
             parts.callback(self._monitor.close)
-            self._transmitter = Transmitter(self._plans, buffer, self._monitor.wake)
+            self._transmitter = Transmitter(self._plans, slots, self._monitor.wake)
             self._monitor.join(members)
             self._monitor.start(self._transmitter)
             self._parts = parts.pop_all()

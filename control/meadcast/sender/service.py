@@ -12,7 +12,7 @@ from meadcast.sender.plans import Edition
 from meadcast.sender.tun import QUEUE_LENGTH, Tun
 from meadcast.wire import Receiver
 
-_PACKETS_AT_ONCE = 64  # between looks at whether to stop
+_PACKETS_AT_ONCE = 256  # between looks at whether to stop
 
 
 class TunSender(Sender):

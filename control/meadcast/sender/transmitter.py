@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from io import FileIO
 from ipaddress import IPv6Address
+from itertools import takewhile
 
 from meadcast.errors import MeadcastError
 from meadcast.sender.batch import Batch, Cost
@@ -22,19 +23,24 @@ from meadcast.sender.datagram import (
 from meadcast.sender.plans import Plans
 from meadcast.wire import IPV6_UDP_SIZE
 
-BUFFER_SIZE = IPV6_UDP_SIZE + MAX_DATAGRAM
-
+_SLOTS = 16
 _PORTS_END, _CHECKSUM = 44, 46  # places in a plain UDP packet
 _MULTICAST = 0xFF
 
 _log = logging.getLogger(__name__)
 
 
+def make_slots() -> list[bytearray]:
+    return [bytearray(IPV6_UDP_SIZE + MAX_DATAGRAM) for _ in range(_SLOTS)]
+
+
 class Transmitter:
     """For one thread at a time, though any may read the counters."""
 
-    def __init__(self, plans: Plans, buffer: bytearray, on_trouble: Callable[[], None]) -> None:
-        self._plans, self._buffer, self._on_trouble = plans, buffer, on_trouble
+    def __init__(
+        self, plans: Plans, slots: Sequence[bytearray], on_trouble: Callable[[], None]
+    ) -> None:
+        self._plans, self._buffer, self._on_trouble = plans, slots[0], on_trouble
         self._reassembler = Reassembler()
         self.datagrams = self.ignored = self.send_errors = 0
         self.mtu_suspects: deque[IPv6Address] = deque(maxlen=10_000)
@@ -60,28 +66,36 @@ class Transmitter:
         if size > MAX_DATAGRAM:
             raise MeadcastError(f"a datagram holds at most {MAX_DATAGRAM:,} bytes, not {size:,}")
         self._buffer[IPV6_UDP_SIZE : IPV6_UDP_SIZE + size] = data
-        if self._version != self._plans.version or self._prepared != (flow, size):
-            self._prepare(flow, size)
-        if refused := self._batch.send(blank_checksum(data)):
-            self._note(refused)
-        self.datagrams += 1
+        self._prepare(flow, size)
+        self._send([blank_checksum(data)])
 
     def forward(self, device: FileIO, source_port: int | None, most: int) -> None:
-        """Sends the packets that wait in a TUN device."""
-        buffer, plans, read = self._buffer, self._plans, device.readinto
-        for _ in range(most):
-            if not (length := read(buffer)):
+        """Sends the packets that wait in a TUN device, or about `most` of them."""
+        while most > 0:
+            slots = self._batch.slots
+            lengths = [*takewhile(bool, map(device.readinto, slots))]
+            most -= len(lengths)
+            header, to_blank = self._header, self._to_blank
+            blanks = [
+                checksum + to_blank
+                for slot in slots[: len(lengths)]
+                if slot.startswith(header)
+                and (checksum := slot[_CHECKSUM] << 8 | slot[_CHECKSUM + 1])
+            ]
+            if len(blanks) < len(lengths) or self._version != self._plans.version:
+                for slot, length in zip(slots, lengths, strict=False):
+                    self._buffer[:length] = slot[:length]
+                    if (blank := self._examine(length, source_port)) is not None:
+                        self._send([blank])
+            elif blanks:
+                self._send(blanks)
+            if len(lengths) < len(slots):
                 return
-            checksum = buffer[_CHECKSUM] << 8 | buffer[_CHECKSUM + 1]
-            if checksum and self._version == plans.version and buffer.startswith(self._header):
-                blank = checksum + self._to_blank
-            elif (examined := self._examine(length, source_port)) is not None:
-                blank = examined
-            else:
-                continue
-            if refused := self._batch.send(blank):
-                self._note(refused)
-            self.datagrams += 1
+
+    def _send(self, blanks: Sequence[int]) -> None:
+        if refused := self._batch.send(blanks):
+            self._note(refused)
+        self.datagrams += len(blanks)
 
     def _examine(self, length: int, source_port: int | None) -> int | None:
         """Prepares for the packet in the buffer. Returns its blank checksum if it is to be sent."""
@@ -113,6 +127,8 @@ class Transmitter:
             with self._plans.changed:
                 self._version, self._edition = self._plans.version, self._plans.current
             self._batches.clear()
+        elif self._prepared == (flow, size):
+            return
         if size not in self._batches:
             self._batches[size] = self._plans.batch(self._edition, size)
         self._batch, self._prepared, self._header = self._batches[size], (flow, size), b"\xff"
