@@ -62,9 +62,8 @@ class Plan:
     @classmethod
     def around(cls, packets: Sequence[Packet], tree: Tree) -> Self:
         """These packets, and unicast for all other receivers."""
-        # Packets hold the tree's own receivers, and an address is slow to hash.
-        listed = {id(receiver) for packet in packets for receiver in packet.receivers}
-        return cls(tuple(packets), tuple(r for r in tree.last_router if id(r) not in listed))
+        listed = {receiver for packet in packets for receiver in packet.receivers}
+        return cls(tuple(packets), tuple(r for r in tree.last_router if r not in listed))
 
 
 class Planner(Protocol):

@@ -35,7 +35,7 @@ class ThesisPlanner:
             # The thesis's sender has no port list, and one MTU for all.
             alike: dict[tuple[int, int], _Leaves] = {}
             for node, leaves in self._prune(first).items():
-                for leaf in leaves:
+                for leaf in sorted(leaves):
                     kind = leaf.port, mtu.room(largest, leaf.address)
                     alike.setdefault(kind, {}).setdefault(node, []).append(leaf)
             for (_, room), free in sorted(alike.items()):

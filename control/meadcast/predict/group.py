@@ -1,7 +1,6 @@
 """Who sends to whom on a topology, and which of its routers take part."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from meadcast.errors import MeadcastError
@@ -58,20 +57,12 @@ def resolve(
         for part in [word] if whole else filter(None, map(str.strip, word.split(","))):
             name = part if part in known else folded.get(part.casefold())
             if name is None:
-                raise MeadcastError(f"there is no {kind} {part!r}; {suggest(part, known)}")
+                namesakes = [name for name in known if name.startswith(f"{part}#")]
+                hint = suggest("", namesakes) if namesakes else suggest(part, known)
+                raise MeadcastError(f"there is no {kind} {part[:60]!r}; {hint}")
             names.append(name)
     return names
 
 
 def mode_of(router: Router) -> Mode:
     return router.settings.mode if router.kind is Kind.P4 else Mode.OFF
-
-
-def with_mode(topology: Topology, names: Collection[str], mode: Mode) -> Topology:
-    """The topology with these routers in that mode. A Linux router becomes a switch if it must."""
-    routers = dict(topology.routers)
-    for name in names:
-        if mode_of(router := routers[name]) is not mode:
-            settings = replace(router.settings, mode=mode)
-            routers[name] = replace(router, kind=Kind.P4, settings=settings)
-    return replace(topology, routers=routers)

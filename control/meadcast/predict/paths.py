@@ -9,7 +9,7 @@ from meadcast.planning.cost import copies
 from meadcast.predict.group import Group, mode_of
 from meadcast.topology.model import Mode, Router, Topology
 from meadcast.topology.routing import Routing
-from meadcast.wire import BASE, EXTENDED, Capabilities
+from meadcast.wire import BASE, EXTENDED, MAX_HOPS, Capabilities
 
 Direction = tuple[str, str]  # a link, from one router or host to a router or LAN
 Load = Counter[Direction]
@@ -65,7 +65,7 @@ class Paths:
         heard: dict[str, tuple[Hop, ...]] = {}
         for name, distance in self.distance.items():
             heard[name] = hops = heard[self.before[name]] if name in self.before else ()
-            if name in abilities:
+            if name in abilities and len(hops) < MAX_HOPS:
                 address = self._topology.routers[name].address
                 heard[name] += (Hop(address, len(hops) + 1, abilities[name], distance),)
         answers = {r.address: heard[lan.port.router] for r, lan in self._routed.items()}

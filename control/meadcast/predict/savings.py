@@ -55,8 +55,13 @@ class Predictor:
         self.receivers = sum(len(group.receivers) for group in groups)
         self.largest_size = min(paths.largest_size for paths in self.paths)
 
-    def predict(self, size: int | None = None, abilities: Abilities | None = None) -> Prediction:
-        """With no size, MEADcast sends its best datagrams and unicast the largest that fit."""
+    def predict(
+        self,
+        size: int | None = None,
+        unicast_size: int | None = None,
+        abilities: Abilities | None = None,
+    ) -> Prediction:
+        """Unicast sends the same size by default. With no size, each sends its best."""
         if size is not None and not 0 < size <= self.largest_size:
             raise MeadcastError(
                 f"{size} bytes of data do not make an unfragmented datagram on these paths; "
@@ -65,7 +70,7 @@ class Predictor:
         abilities = self.abilities if abilities is None else abilities
         trees = [paths.discover(abilities) for paths in self.paths]
         groups = list(zip(self.paths, trees, strict=True))
-        unicast_size = size or self.largest_size
+        unicast_size = unicast_size or size or self.largest_size
         if size is None:
             asked = groups[:: -(-len(groups) // _SENDERS_ASKED)]
             sizes = [best_size(self.planner, tree, paths.mtu) for paths, tree in asked]

@@ -17,6 +17,8 @@ from meadcast.wire import ADDRESS_SIZE, EXTENDED, header_size
 MAX_UPGRADES = 100
 _TYPICAL_LIST = 20  # sets the datagram size for comparing routers, when none is given
 _JUDGED_RECEIVERS = 20_000  # receivers that the planner may plan for while it judges candidates
+_REPORTED_RECEIVERS = 100_000  # the same, for the savings after each step
+_SMALL = 1_000  # upgrades times receivers, up to which the search is thorough
 _SHORTLIST = 8
 _EXCHANGE_ROUNDS = 3
 
@@ -35,22 +37,20 @@ def upgrade(
     """Up to `count` routers that together save most, the most useful first, and the outcome."""
     typical = predictor.largest_size - header_size(_TYPICAL_LIST, split_map=True)
     search = _Search(predictor, size or typical, count)
-    chosen = search.grow(count)
-    for _ in range(_EXCHANGE_ROUNDS):
-        if not search.exchange(chosen):
-            break
-    order = search.grow(len(chosen), among=chosen)
+    chosen = search.best_set(count)
+    order = search.grow([], len(chosen), among=chosen)
     order += [router for router in chosen if router not in order]
 
-    outcome = predictor.predict(size, search.abilities(order))
-    # A prediction with its own best size costs about as much as 40 plans, or 8 for a large group.
-    affordable = 2 * _JUDGED_RECEIVERS // (predictor.receivers * (1 if size else 8))
-    stride = -(-len(order) // affordable) if affordable else len(order)
+    outcome = predictor.predict(size, abilities=search.abilities(order))
+    # In a large network the steps borrow the outcome's datagram size, and some are skipped.
+    work = len(order) * predictor.receivers
+    sizes = (size, size) if work <= _SMALL else (outcome.size, outcome.unicast_size)
+    stride = -(-work // _REPORTED_RECEIVERS)
     steps = []
     for number, router in enumerate(order, 1):
         known = outcome if number == len(order) else None
         if not known and number % stride == 0:
-            known = predictor.predict(size, search.abilities(order[:number]))
+            known = predictor.predict(*sizes, search.abilities(order[:number]))
         savings = (known.network_saving, known.upstream_saving) if known else (None, None)
         steps.append(Step(router, *savings))
     return steps, outcome
@@ -67,13 +67,26 @@ class _Search:
     def abilities(self, upgraded: Iterable[str]) -> Abilities:
         return {**self._predictor.abilities, **dict.fromkeys(upgraded, EXTENDED)}
 
-    def grow(self, count: int, among: Collection[str] | None = None) -> list[str]:
-        chosen: list[str] = []
+    def best_set(self, count: int) -> list[str]:
+        # The best single router need not be in the best set, so small searches start from others.
+        starts: list[list[str]] = [[]]
+        if count > 1 and count * count * self._predictor.receivers <= _SMALL:
+            starts += [[router] for router, _ in self._gains([]).most_common(_SHORTLIST)]
+        sets = [self.grow(start, count) for start in starts]
+        for chosen in sets:
+            for _ in range(_EXCHANGE_ROUNDS):
+                if not self._exchange(chosen):
+                    break
+        return min(sets, key=self._cost) if len(sets) > 1 else sets[0]
+
+    def grow(
+        self, chosen: list[str], count: int, among: Collection[str] | None = None
+    ) -> list[str]:
         while len(chosen) < count and (router := self._best(chosen, among)):
             chosen.append(router)
         return chosen
 
-    def exchange(self, chosen: list[str]) -> bool:
+    def _exchange(self, chosen: list[str]) -> bool:
         before = list(chosen)
         for index, router in enumerate(before):
             chosen[index] = self._best(chosen[:index] + chosen[index + 1 :], keep=router) or router
@@ -83,9 +96,7 @@ class _Search:
         self, chosen: list[str], among: Collection[str] | None = None, keep: str | None = None
     ) -> str | None:
         """The router that adds most to the chosen ones, if any adds something. `keep` wins ties."""
-        gains: Counter[str] = Counter()
-        for paths in self._predictor.paths:
-            gains.update(_gains(paths, self._extended.union(chosen), self._size))
+        gains = self._gains(chosen)
         ranked = [router for router in gains if among is None or router in among]
         ranked.sort(key=lambda router: (-gains[router], router != keep))
         if self._shortlist < 2:
@@ -94,6 +105,12 @@ class _Search:
         best = min(shortlist, key=lambda router: self._cost([*chosen, router]), default=None)
         return best if best and self._cost([*chosen, best]) < self._cost(chosen) else None
 
+    def _gains(self, chosen: list[str]) -> Counter[str]:
+        gains: Counter[str] = Counter()
+        for paths in self._predictor.paths:
+            gains.update(_estimate(paths, self._extended.union(chosen), self._size))
+        return gains
+
     def _cost(self, upgraded: list[str]) -> int:
         if (key := frozenset(upgraded)) not in self._costs:
             abilities = self.abilities(upgraded)
@@ -101,7 +118,7 @@ class _Search:
         return self._costs[key]
 
 
-def _gains(paths: Paths, extended: Collection[str], size: int) -> dict[str, int]:
+def _estimate(paths: Paths, extended: Collection[str], size: int) -> dict[str, int]:
     """For each other router, the bytes it would gather into fewer copies, times how far they go."""
     plain = size + PLAIN_OVERHEAD
     per_packet = max(1, longest_list(paths.mtu.room(size), False, False) - 1)

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from meadcast.errors import MeadcastError
-from meadcast.predict.group import Group, mode_of, resolve, with_mode
+from meadcast.predict.group import Group
+from meadcast.topology import edit
 from meadcast.topology.model import Mode, Topology
 
 TOPOLOGY = "campus"
@@ -38,22 +39,22 @@ USE_CASES = {
 
 
 def with_support(topology: Topology, support: Sequence[str]) -> Topology:
-    """The topology with MEADcast on some routers only.
+    """The topology with MEADcast on some routers only. The others are plain Linux routers.
 
-    Each word is `all`, `none`, layers such as `L1` or `L2+L3`, or names of routers. A router's
-    layer is the number of digits in its name: r1 is core, r10 distribution and r100 access.
+    Each word is `all`, `none`, layers such as `L1` or `L2+L3`, or names or patterns of routers. A
+    router's layer is the number of digits in its name: r1 is core, r10 distribution, r100 access.
     """
-    capable: set[str] = set()
-    for word in support:
-        if word.lower() in ("all", "none") and word not in topology.routers:
-            capable.update(topology.routers if word.lower() == "all" else ())
-        elif re.fullmatch(r"L[123]([+,]L[123])*", word, re.I) and word not in topology.routers:
-            layers = "|".join(rf"r\d{{{digits}}}" for digits in re.findall(r"\d", word))
-            if not (found := [name for name in topology.routers if re.fullmatch(layers, name)]):
-                raise MeadcastError(f"no router is in {word} (r1 is L1, r10 L2); name the routers")
-            capable.update(found)
-        else:
-            capable.update(resolve([word], topology.routers, "router"))
-    dormant = [name for name in capable if mode_of(topology.routers[name]) is Mode.OFF]
-    topology = with_mode(topology, dormant, Mode.EXTENDED)
-    return with_mode(topology, topology.routers.keys() - capable, Mode.OFF)
+    capable = [name for word in support for name in _routers(topology, word)]
+    dormant = [name for name in capable if topology.routers[name].settings.mode is Mode.OFF]
+    return edit.configure(edit.deploy(topology, capable), dormant, mode=Mode.EXTENDED)
+
+
+def _routers(topology: Topology, word: str) -> list[str]:
+    if word in topology.routers:
+        return [word]
+    if re.fullmatch(r"L[123]([+,]L[123])*", word, re.IGNORECASE):
+        layers = "|".join(rf"r\d{{{digits}}}" for digits in re.findall(r"\d", word))
+        if not (found := [name for name in topology.routers if re.fullmatch(layers, name)]):
+            raise MeadcastError(f"no router is in {word} (r1 is L1, r10 L2); name the routers")
+        return found
+    return edit.select(topology, word)
