@@ -52,12 +52,12 @@ def test_the_demo_needs_no_tun_device(lab):
 def test_the_group_is_chosen_and_checked_before_anything_starts():
     figure = load("figure-2-5")
     assert measure.choose_stream(figure, None, [], 1000, None).receivers == tuple(FIGURE)
-    assert measure.choose_stream(figure, None, ["c1001"], 1000, None).sender == "c3001"
+    assert measure.choose_stream(figure, "c5002", ["s50"], 1000, None).receivers == ("c5003",)
     for topology, sender, receivers, size, message in [
-        (figure, "c1", [], 1000, "no host 'c1'"),
-        (figure, "c1001", ["c1001"], 1000, "both the sender and a receiver"),
+        (figure, "c1", [], 1000, "c1"),
+        (figure, "c1001", ["c1001"], 1000, "no receiver but the sender"),
         (figure, None, [], 1453, "from 12 to 1452 bytes"),
-        (loads("routers: {r1: fd00::1}"), None, [], 1000, "at least two hosts"),
+        (loads("routers: {r1: fd00::1}"), None, [], 1000, "has no hosts"),
     ]:
         with pytest.raises(MeadcastError, match=message):
             measure.choose_stream(topology, sender, receivers, size, None)

@@ -55,7 +55,7 @@ def test_up_exec_and_down(lab_name, eventually):
     script = 'cat; echo "$1" >&2; exit 7'
     done = lab("exec", "c1001", "--", "sh", "-c", script, "sh", "--", input="in")
     assert (done.stdout, done.stderr, done.returncode) == ("in", "--\n", 7)
-    assert lab("exec", "c1001", "--", "no-such-command").returncode == 127
+    assert lab("exec", "c1001", "--", "/no/such/command").returncode == 127
     command = [*LAB, "exec", "r1", "--", "sh", "-c", "echo; exec sleep 200"]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as sleeper:
         sleeper.stdout.readline()

@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     known = ", ".join(builtin_names())
     add("topology", nargs="?", metavar="TOPOLOGY", help=f"a file, or {known} ({_DEFAULT_TOPOLOGY})")
     add("--sender", metavar="HOST", help="default: the first host")
-    add("--receivers", metavar="HOSTS", default="", help="with commas (default: all other hosts)")
+    add("--receivers", metavar="HOSTS", default="", help="or LANs, with commas (default: all)")
     add("--size", type=options.positive(int), default=1000, help="bytes in a datagram (1000)")
     add("--count", type=options.positive(int), help="datagrams (default: a few seconds' worth)")
     add("--all", action="store_true", help="do not shorten long lists")

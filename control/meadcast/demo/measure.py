@@ -11,7 +11,7 @@ from meadcast.lab import Lab
 from meadcast.lab.layout import Direction
 from meadcast.lab.sending import running_sender
 from meadcast.lab.stream import MIN_SIZE, Report, Sink, Source
-from meadcast.topology.document import suggest
+from meadcast.predict import choose_group
 from meadcast.topology.model import Topology
 
 PORT = 5001
@@ -52,17 +52,7 @@ class Comparison:
 def choose_stream(
     topology: Topology, sender: str | None, receivers: Sequence[str], size: int, count: int | None
 ) -> Stream:
-    """By default, from the topology's first host to all the others."""
-    hosts = topology.hosts
-    if len(hosts) < 2:
-        raise MeadcastError("the demo needs a topology with at least two hosts")
-    sender = sender or min(hosts, key=lambda name: name in receivers)
-    group = tuple(dict.fromkeys(receivers or (name for name in hosts if name != sender)))
-    for name in (sender, *group):
-        if name not in hosts:
-            raise MeadcastError(f"there is no host {name[:60]!r}; {suggest(name, hosts)}")
-    if sender in group:
-        raise MeadcastError(f"{sender} cannot be both the sender and a receiver")
+    sender, group = choose_group(topology, sender, receivers)
     mtus = [link.mtu for link in topology.links] + [lan.mtu for lan in topology.lans]
     largest = min(mtus) - _IPV6_AND_UDP_BYTES
     if not MIN_SIZE <= size <= largest:

@@ -7,13 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from meadcast.errors import MeadcastError
-from meadcast.textfile import read_text
+from meadcast.keyfile import read_keys
 from meadcast.topology.document import Node
 from meadcast.topology.model import Mode, Settings
 
 _MAX_RATE = 1_000_000_000
 _MAX_ALLOWED_SENDERS = 256
-_MAX_KEY_FILE_BYTES = 1 << 16
 
 
 def _allowed_senders(node: Node) -> tuple[IPv6Network, ...] | None:
@@ -78,13 +77,11 @@ def key_file(written: Mapping[str, Node], directory: Path) -> Path | None:
     return directory / written["key_file"].matching(r"[^\0\n]+", "a file name")
 
 
-def _key_in(path: Path, mention: Node) -> bytes | None:
+def _key_in(path: Path, mention: Node) -> bytes:
     try:
-        lines = read_text(path, _MAX_KEY_FILE_BYTES).split("\n")
+        keys = read_keys(path)
     except MeadcastError as error:
         mention.fail(str(error))
-    nodes = [Node(line.partition("#")[0].strip(), str(path), n) for n, line in enumerate(lines, 1)]
-    keys = [_key(node) for node in nodes if node.value]
     if len(keys) != 1:
         mention.fail(f"a router holds one key, but {path} has {len(keys)}")
     return keys[0]
