@@ -4,7 +4,6 @@ A LAN is routed as its router is, so a destination is a router's name.
 """
 
 import heapq
-from collections import defaultdict
 from collections.abc import Collection, Mapping
 
 from meadcast.topology.model import Kind, Link, Topology
@@ -22,54 +21,59 @@ def hops_by_router(topology: Topology) -> dict[str, dict[str, Hop]]:
     return hops
 
 
-def best_routes(
-    topology: Topology, failed: Collection[Link] = (), stuck: Mapping[str, Routes] | None = None
-) -> dict[str, dict[str, str]]:
-    """Every router's routes: over the fewest failed links, and then the cheapest.
+class RouteFinder:
+    """Routes over the fewest failed links, and among those the cheapest.
 
-    A failed link stays in use where nothing else leads, so a false alarm cuts nobody off. Plain
-    Linux routers keep their shortest paths, and `stuck` routers the routes that are given for
-    them (or else their shortest paths). The others route with that in mind.
+    A failed link stays in use where nothing else leads, so a false alarm cuts nobody off.
     """
-    stuck = stuck or {}
-    shortest, hops = Routing(topology), hops_by_router(topology)
-    fixed = {name for name, router in topology.routers.items() if router.kind is Kind.LINUX}
-    fixed |= stuck.keys() & hops.keys()
-    broken = {link.name for link in failed}
-    penalty = 1 + sum(link.cost_ab + link.cost_ba for link in topology.links)
-    rank = {name: int(router.address) for name, router in topology.routers.items()}
-    arriving: dict[str, dict[str, int]] = defaultdict(dict)
-    for name, neighbours in hops.items():
-        for neighbour, hop in neighbours.items():
-            arriving[neighbour][name] = hop.cost + penalty * (hop.link.name in broken)
 
-    routes: dict[str, dict[str, str]] = {name: {} for name in topology.routers}
-    for destination in topology.routers:
-        usual = {name: hop.peer.router for name, hop in shortest.next_hops(destination).items()}
-        held = {name: stuck.get(name, {}).get(destination, usual.get(name)) for name in fixed}
-        for name, neighbour in (usual | _search(destination, arriving, held, rank)).items():
-            routes[name][destination] = neighbour
-    return routes
+    def __init__(self, topology: Topology) -> None:
+        self.hops = hops_by_router(topology)
+        self.shortest = Routing(topology)
+        routers = topology.routers.values()
+        self._plain = {router.name for router in routers if router.kind is Kind.LINUX}
+        self._rank = {router.name: int(router.address) for router in routers}
+        self._penalty = 1 + sum(link.cost_ab + link.cost_ba for link in topology.links)
 
+    def routes(
+        self, failed: Collection[Link] = (), stuck: Mapping[str, Routes] | None = None
+    ) -> dict[str, dict[str, str]]:
+        """Every router's routes.
 
-def _search(
-    destination: str,
-    arriving: Mapping[str, Mapping[str, int]],
-    held: Mapping[str, str | None],
-    rank: Mapping[str, int],
-) -> dict[str, str]:
-    """Dijkstra's search backwards from the destination. Ties break as they do in `Routing`."""
-    next_hop: dict[str, str] = {}
-    frontier = [(0, 0, destination, destination)]
-    while frontier:
-        distance, _, router, via = heapq.heappop(frontier)
-        if router not in next_hop:
-            next_hop[router] = via
-            for upstream, cost in arriving[router].items():
-                if upstream not in next_hop and held.get(upstream, router) == router:
-                    heapq.heappush(frontier, (distance + cost, rank[router], upstream, router))
-    del next_hop[destination]
-    return next_hop
+        Plain Linux routers keep their shortest paths, and `stuck` routers the routes given for
+        them, or else their shortest paths. The others route with that in mind.
+        """
+        fixed: dict[str, Routes] = {name: {} for name in self._plain} | dict(stuck or {})
+        broken = {(x.router, y.router) for k in failed for x, y in ((k.a, k.b), (k.b, k.a))}
+        routes: dict[str, dict[str, str]] = {name: {} for name in self.hops}
+        for destination in self.hops:
+            via = {n: hop.peer.router for n, hop in self.shortest.next_hops(destination).items()}
+            held = {n: own.get(destination, via[n]) for n, own in fixed.items() if n in via}
+            if not (broken.isdisjoint(via.items()) and held.items() <= via.items()):
+                via |= held | self._search(destination, broken, held)
+            for name, neighbour in via.items():
+                routes[name][destination] = neighbour
+        return routes
+
+    def _search(
+        self, destination: str, broken: Collection[tuple[str, str]], held: Mapping[str, str]
+    ) -> dict[str, str]:
+        """Dijkstra's search, backwards from the destination. Ties break as in `Routing`."""
+        via: dict[str, str] = {}
+        frontier = [(0, 0, destination, destination)]
+        while frontier:
+            distance, _, router, neighbour = heapq.heappop(frontier)
+            if router in via:
+                continue
+            via[router] = neighbour
+            for upstream in self.hops[router]:
+                if upstream not in via and held.get(upstream, router) == router:
+                    cost = self.hops[upstream][router].cost
+                    cost += self._penalty * ((upstream, router) in broken)
+                    step = (distance + cost, self._rank[router], upstream, router)
+                    heapq.heappush(frontier, step)
+        del via[destination]
+        return via
 
 
 def safe_routes(

@@ -6,7 +6,7 @@ from ipaddress import IPv6Address, IPv6Network
 from itertools import cycle
 
 from meadcast.controller.profile import Profile, profile_of
-from meadcast.controller.routes import Routes, best_routes, hops_by_router
+from meadcast.controller.routes import RouteFinder, Routes, hops_by_router
 from meadcast.errors import MeadcastError
 from meadcast.p4rt import (
     CloneSession,
@@ -45,7 +45,7 @@ def intended_state(
     lans = [lan for lan in topology.lans if lan.port.router == name]
     hops = hops_by_router(topology)[name]
     if routes is None:
-        routes = best_routes(topology, failed)[name]
+        routes = RouteFinder(topology).routes(failed)[name]
     return [
         *_replication(profile.recirculation_ports, profile.longest_list),
         CloneSession(_TO_CONTROLLER, frozenset({Replica(profile.cpu_port)})),

@@ -5,7 +5,7 @@ scripts; `AsyncSwitch` is the same client for asyncio.
 """
 
 from meadcast.p4rt.blocking import Switch
-from meadcast.p4rt.client import AsyncSwitch
+from meadcast.p4rt.client import AsyncSwitch, Election
 from meadcast.p4rt.entities import (
     Change,
     CloneSession,
@@ -33,6 +33,7 @@ __all__ = [
     "Change",
     "CloneSession",
     "DefaultAction",
+    "Election",
     "Entity",
     "Entry",
     "Meter",

@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import grpc
@@ -20,6 +20,8 @@ _CHANNEL_OPTIONS = (
     ("grpc.enable_http_proxy", 0),
     # Channels otherwise share connections, and with them the back-off after a failure.
     ("grpc.use_local_subchannel_pool", 1),
+    # Despite its name, this is how long an attempt to connect may go unanswered.
+    ("grpc.min_reconnect_backoff_ms", 1500),
     ("grpc.max_receive_message_length", 64 << 20),
     ("grpc.max_metadata_size", 4 << 20),  # a batch's errors come back as metadata
 )
@@ -87,7 +89,9 @@ class AsyncSwitch:
         if self.failure:
             raise self.failure
 
-    async def close(self) -> None:
+    async def close(self, reason: P4RuntimeError | None = None) -> None:
+        """Ends the connection. Calls in progress, and later ones, fail with the reason."""
+        self._fail(reason or P4RuntimeError(f"{self.name}: the connection is closed", "CANCELLED"))
         for task in self._tasks:
             task.cancel()
         await self._channel.close()
@@ -137,12 +141,20 @@ class AsyncSwitch:
         """Makes the changes, in any order. Raises `WriteError` for those that are refused."""
         self._known = None
         header = pb.WriteRequest(**self._header()).SerializeToString()
+        refusals: list[Refusal] = []
         for start in range(0, len(changes), _BATCH):
             batch = changes[start : start + _BATCH]
             try:
                 await self._call("Write", header + b"".join(map(self.pipeline.write_body, batch)))
             except grpc.RpcError as error:
-                raise self._write_error(batch, error) from None
+                if not (refused := _refusals(batch, error)):
+                    raise self._error("cannot write", error) from None
+                refusals += refused
+        if refusals:
+            (operation, entity), code, reason = refusals[0]
+            what = f"cannot {operation} {codec.describe(self.pipeline.schema, entity)}"
+            others = f" (and {len(refusals) - 1} more)" if len(refusals) > 1 else ""
+            raise WriteError(f"{self.name}: {what}: {code}: {reason}{others}", refusals)
 
     async def read(self, defaults: Iterable[str] = ()) -> frozenset[Entity]:
         """All entries, groups, sessions and configured meters, and these tables' defaults."""
@@ -162,32 +174,53 @@ class AsyncSwitch:
         if current is None:
             current = await self.read(e.table for e in intended if isinstance(e, DefaultAction))
         batches = difference(current, intended)
-        for batch in batches:
-            await self.write(batch)
+        errors = []
+        for batch in batches:  # One refusal does not keep the rest from being written.
+            try:
+                await self.write(batch)
+            except WriteError as error:
+                errors.append(error)
+        if errors:
+            raise errors[0]
         self._known = tuple(intended)
         return sum(map(len, batches))
 
-    async def counters(self, name: str) -> dict[str, int]:
+    async def counters(self, name: str, timeout: float = _RPC_SECONDS) -> dict[str, int]:
         """The packets in each cell of a counter array, by the cell's name or else its index."""
         counter = self.pipeline.schema.counters[name]
         names = dict(enumerate(self.pipeline.counter_names.get(name, ())))
-        messages = await self._read([pb.Entity(counter_entry={"counter_id": counter.id})])
+        messages = await self._read([pb.Entity(counter_entry={"counter_id": counter.id})], timeout)
         cells = {m.counter_entry.index.index: m.counter_entry.data.packet_count for m in messages}
         return {names.get(i, str(i)): cells[i] for i in sorted(cells) if i in names or not names}
 
-    async def _read(self, entities: Iterable[Any]) -> list[Any]:
+    async def _read(self, entities: Iterable[Any], timeout: float = _RPC_SECONDS) -> list[Any]:
         request = pb.ReadRequest(device_id=self._device_id, entities=entities)
-        replies = self._channel.unary_stream(
-            _SERVICE + "Read", response_deserializer=pb.ReadResponse.FromString
-        )(request.SerializeToString(), timeout=_RPC_SECONDS)
         try:
-            return [entity async for reply in replies for entity in reply.entities]
+            with self._while_open():
+                replies = self._channel.unary_stream(
+                    _SERVICE + "Read", response_deserializer=pb.ReadResponse.FromString
+                )(request.SerializeToString(), timeout=timeout)
+                return [entity async for reply in replies for entity in reply.entities]
         except grpc.RpcError as error:
             raise self._error("cannot read", error) from None
 
     async def _call(self, method: str, request: bytes, timeout: float = _RPC_SECONDS) -> bytes:
-        reply: bytes = await self._channel.unary_unary(_SERVICE + method)(request, timeout=timeout)
-        return reply
+        with self._while_open():
+            call = self._channel.unary_unary(_SERVICE + method)
+            return bytes(await call(request, timeout=timeout))
+
+    @contextlib.contextmanager
+    def _while_open(self) -> Iterator[None]:
+        if self.failure:
+            raise self.failure
+        try:
+            yield
+        except asyncio.CancelledError:
+            # Closing a channel cancels its calls, which must not pass for the caller's own end.
+            task = asyncio.current_task()
+            if self.failure and task and not task.cancelling():
+                raise self.failure from None
+            raise
 
     async def _send(self, stream: Any) -> None:
         # The receiving task learns why the stream ended, and reports it.
@@ -202,12 +235,15 @@ class AsyncSwitch:
                     self._on_packet(self.pipeline.packet_in(message.packet))
                 elif message.HasField("arbitration"):
                     self._elected(message.arbitration)
-            self.failure = P4RuntimeError(f"{self.name}: it closed the stream", "UNAVAILABLE")
+            self._fail(P4RuntimeError(f"{self.name}: it closed the stream", "UNAVAILABLE"))
         except grpc.RpcError as error:
-            self.failure = self._error(f"no connection to {self._address}", error)
-        self.election = Election()
-        self._answered.set()
-        self._on_change()
+            self._fail(self._error(f"no connection to {self._address}", error))
+
+    def _fail(self, reason: P4RuntimeError) -> None:
+        if not self.failure:
+            self.failure, self.election = reason, Election()
+            self._answered.set()
+            self._on_change()
 
     def _elected(self, update: Any) -> None:
         code = update.status.code
@@ -228,18 +264,14 @@ class AsyncSwitch:
         code = error.code().name
         return P4RuntimeError(f"{self.name}: {what}: {reason or code}", code)
 
-    def _write_error(self, batch: Sequence[Change], error: Any) -> P4RuntimeError:
-        details = dict(tuple(error.trailing_metadata() or ())).get("grpc-status-details-bin", b"")
-        status = status_pb2.Status.FromString(details)
-        outcomes = (pb.Error.FromString(detail.value) for detail in status.details)
-        refusals = [
-            Refusal(change, code_pb2.Code.Name(outcome.canonical_code), outcome.message)
-            for change, outcome in zip(batch, outcomes, strict=False)
-            if outcome.canonical_code != code_pb2.OK
-        ]
-        if not refusals:
-            return self._error("cannot write", error)
-        (operation, entity), code, reason = refusals[0]
-        what = f"cannot {operation} {codec.describe(self.pipeline.schema, entity)}"
-        others = f" (and {len(refusals) - 1} more)" if len(refusals) > 1 else ""
-        return WriteError(f"{self.name}: {what}: {code}: {reason}{others}", refusals)
+
+def _refusals(batch: Sequence[Change], error: Any) -> list[Refusal]:
+    """A failed batch comes back with one outcome for each of its changes, in their order."""
+    details = dict(tuple(error.trailing_metadata() or ())).get("grpc-status-details-bin", b"")
+    status = status_pb2.Status.FromString(details)
+    outcomes = (pb.Error.FromString(detail.value) for detail in status.details)
+    return [
+        Refusal(change, code_pb2.Code.Name(outcome.canonical_code), outcome.message)
+        for change, outcome in zip(batch, outcomes, strict=False)
+        if outcome.canonical_code != code_pb2.OK
+    ]

@@ -1,0 +1,99 @@
+"""The topology file: read, checked against the switches' limits, and followed as it changes."""
+
+import asyncio
+import logging
+from collections import Counter
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from meadcast.controller.profile import profile_of
+from meadcast.controller.routes import RouteFinder
+from meadcast.controller.state import intended_state
+from meadcast.errors import MeadcastError
+from meadcast.p4rt import Entry, Pipeline
+from meadcast.topology import Topology, load
+from meadcast.topology.model import Kind
+
+log = logging.getLogger(__name__)
+
+MAX_ROUTERS = 256
+_POLL_SECONDS = 0.25
+
+
+def check(topology: Topology) -> None:
+    """Refuses a topology that could not be put on its switches."""
+    if len(topology.routers) > MAX_ROUTERS:
+        raise MeadcastError(f"one controller routes for up to {MAX_ROUTERS} routers")
+    switches = [router for router in topology.routers.values() if router.kind is Kind.P4]
+    if not switches:
+        raise MeadcastError("no router is a P4 switch, so there is nothing to control")
+    routes = RouteFinder(topology).routes()
+    for router in switches:
+        if router.grpc is None:
+            raise MeadcastError(
+                f"{router.name} needs `grpc: HOST:PORT`, the address of its P4Runtime server"
+            )
+        tables = Pipeline.load(profile_of(router).program).schema.tables
+        state = intended_state(topology, router.name, routes=routes[router.name])
+        for table, needed in Counter(e.table for e in state if isinstance(e, Entry)).items():
+            if needed > tables[table].size:
+                raise MeadcastError(
+                    f"{router.name} needs {needed:,} entries in its table {table}, "
+                    f"which holds {tables[table].size:,}"
+                )
+
+
+class TopologySource:
+    """`problem` says why the file was last refused, in which case `topology` is the one before."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.problem: str | None = None
+        self._stamps = _stamps([path])
+        self.topology = self._load()
+        self._stamps = _stamps(self.topology.files) | self._stamps
+        self._reading = asyncio.Lock()
+
+    async def follow(self, on_change: Callable[[Topology], None]) -> None:
+        seen = self._stamps
+        while True:
+            await asyncio.sleep(_POLL_SECONDS)
+            before, seen = seen, _stamps(self._stamps)
+            if seen == before:  # An editor that writes in place has had time to finish.
+                await self.refresh(on_change)
+
+    async def refresh(self, on_change: Callable[[Topology], None], force: bool = False) -> None:
+        async with self._reading:
+            stamps = _stamps(self._stamps)
+            if stamps == self._stamps and not force:
+                return
+            self._stamps = stamps
+            try:
+                self.topology = await asyncio.to_thread(self._load)
+            except MeadcastError as error:
+                self.problem = str(error)
+                log.error("keeping the running topology: %s", error)
+                return
+            self.problem = None
+            self._stamps = _stamps(self.topology.files) | stamps
+            log.info("%s has changed", self.path)
+            on_change(self.topology)
+
+    def _load(self) -> Topology:
+        topology = load(self.path)
+        try:
+            check(topology)
+        except MeadcastError as error:
+            raise MeadcastError(f"{self.path}: {error}") from None
+        return topology
+
+
+def _stamps(paths: Iterable[Path]) -> dict[Path, object]:
+    def stamp(path: Path) -> object:
+        try:
+            found = path.stat()
+        except OSError:
+            return None
+        return found.st_ino, found.st_size, found.st_ctime_ns
+
+    return {path: stamp(path) for path in paths}

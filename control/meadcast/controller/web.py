@@ -1,0 +1,61 @@
+"""Just enough of an HTTP server for a few read-only pages, on TCP or a Unix socket."""
+
+import asyncio
+import contextlib
+import os
+from collections.abc import Awaitable, Callable, Mapping
+from functools import partial
+from http import HTTPStatus
+from typing import Any, NamedTuple
+
+from meadcast.controller.query import parse_address
+from meadcast.errors import MeadcastError
+
+_MAX_REQUEST_BYTES = 1 << 14
+_CLIENT_SECONDS = 30
+
+
+class Page(NamedTuple):
+    body: bytes
+    content_type: str = "text/plain"
+    status: HTTPStatus = HTTPStatus.OK
+
+
+Pages = Mapping[str, Callable[[], Awaitable[Page]]]
+
+
+async def bind(address: str, pages: Pages) -> asyncio.Server:
+    """A server that has its address, and is still to be started."""
+    options: dict[str, Any] = {"limit": _MAX_REQUEST_BYTES, "start_serving": False}
+    where, handle = parse_address(address), partial(_handle, pages)
+    try:
+        if isinstance(where, str):
+            return await asyncio.start_unix_server(handle, where, **options)
+        return await asyncio.start_server(handle, *where, **options)
+    except (OSError, UnicodeError) as error:
+        number = getattr(error, "errno", None) or 0
+        reason = os.strerror(number) if number > 0 else error
+        raise MeadcastError(
+            f"cannot listen on {address}: {reason}; choose another address with --listen"
+        ) from None
+
+
+async def _handle(pages: Pages, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    gone = (OSError, EOFError, asyncio.LimitOverrunError, asyncio.CancelledError)
+    with contextlib.closing(writer), contextlib.suppress(*gone):
+        async with asyncio.timeout(_CLIENT_SECONDS):
+            request = (await reader.readuntil(b"\r\n\r\n")).decode("latin-1")
+            method, _, rest = request.partition(" ")
+            path = rest.partition(" ")[0].partition("?")[0]
+            if method != "GET":
+                page = Page(b"only GET\n", status=HTTPStatus.METHOD_NOT_ALLOWED)
+            elif path not in pages:
+                page = Page(f"try {', '.join(pages)}\n".encode(), status=HTTPStatus.NOT_FOUND)
+            else:
+                page = await pages[path]()
+            head = (
+                f"HTTP/1.0 {page.status.value} {page.status.phrase}\r\n"
+                f"Content-Type: {page.content_type}\r\nContent-Length: {len(page.body)}\r\n\r\n"
+            )
+            writer.write(head.encode() + page.body)
+            await writer.drain()
