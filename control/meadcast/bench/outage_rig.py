@@ -1,0 +1,108 @@
+"""Streams through a lab while something goes wrong, and accounts for every datagram."""
+
+import contextlib
+import time
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Any
+
+from meadcast.errors import MeadcastError
+from meadcast.lab import Lab
+from meadcast.lab.capture import Capture
+from meadcast.lab.sending import RunningSender, has_tun, running_sender
+from meadcast.lab.stream import Report, Source
+
+TOPOLOGY = "diamond"
+SENDER = "c1001"
+RECEIVERS = ("c5001", "c5002", "c6001", "c6002")
+RATE = 200  # datagrams a second, so outages are measured to 5 ms
+_PORT, _SIZE = 5001, 1000
+_WINDOW = 40  # datagrams
+_PATIENCE_SECONDS = 60
+
+Fault = Callable[[Lab, RunningSender], AbstractContextManager[object]]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Losses are summed over the receivers. The last three describe the time of the fault."""
+
+    outage_seconds: float  # the longest at any receiver
+    lost: int
+    doubled: int
+    damaged: int
+    leaked: int  # frames that showed a receiver another's address
+    rejected_responses: int
+    recovered: bool  # a whole window of datagrams reached everyone while the fault lasted
+    routers: list[str]  # those that the sender's plan named
+    copies: dict[str, int]  # of each datagram, on each link that carried the stream
+
+
+def disturb(lab: Lab, fault: Fault, sender_options: Sequence[str] = ()) -> Outcome:
+    """Applies a fault to a running stream, and lifts it once the stream has recovered."""
+    with contextlib.ExitStack() as stack:
+        enter = stack.enter_context
+        sink = enter(lab.sink(RECEIVERS, _PORT))
+        captures = {h: enter(lab.capture(h, lab.topology.lan_of[h].name)) for h in RECEIVERS}
+        sender = enter(running_sender(lab, SENDER, RECEIVERS, _PORT, sender_options, has_tun()))
+        sender.wait()
+        with Source(sender.send, RATE, _SIZE) as source:
+            sink.wait_for(source)
+            usual = _routers(lab, sender.status())
+            _window(source)
+            with fault(lab, sender):
+                sink.wait_for(source, timeout=_PATIENCE_SECONDS)
+                _window(source)  # Plans and routes may still be improving.
+                before, first = lab.counters(), source.sent
+                _window(source)
+                traffic, window = lab.counters(since=before), range(first, source.sent)
+                status = sender.status()
+                sink.wait_for(source)
+            wait_until(lambda: _routers(lab, sender.status()) == usual, "the usual plan")
+            sink.wait_for(source)
+        reports = sink.reports(source, quiet=0.3).values()
+    # Probes and discovery are too small to round up to a copy, even beside a list's header.
+    copies = {f"{a}>{b}": round(t.bytes / len(window) / 1100) for (a, b), t in traffic.items()}
+    return Outcome(
+        outage_seconds=max(report.outage for report in reports),
+        lost=sum(report.lost for report in reports),
+        doubled=sum(report.doubled for report in reports),
+        damaged=sum(report.damaged for report in reports),
+        leaked=sum(_leaks(lab, host, capture) for host, capture in captures.items()),
+        rejected_responses=status["counters"]["rejected_responses"],
+        recovered=all(_complete(report, window) for report in reports),
+        routers=_routers(lab, status),
+        copies={link: count for link, count in copies.items() if count},
+    )
+
+
+def wait_until(condition: Callable[[], object], what: str) -> None:
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while not condition():
+        if time.monotonic() > deadline:
+            raise MeadcastError(f"waited {_PATIENCE_SECONDS} s for {what}")
+        time.sleep(0.05)
+
+
+def _window(source: Source) -> None:
+    end = source.sent + _WINDOW
+    wait_until(lambda: source.sent >= end, "the stream")
+
+
+def _routers(lab: Lab, status: dict[str, Any]) -> list[str]:
+    packets = [packet for plan in status["plans"] for packet in plan["packets"]]
+    named = {branch["router"] for packet in packets for branch in packet["branches"]}
+    return [name for name, router in lab.topology.routers.items() if str(router.address) in named]
+
+
+def _complete(report: Report, window: range) -> bool:
+    return all(g.first >= window.stop or g.first + g.lost <= window.start for g in report.gaps)
+
+
+def _leaks(lab: Lab, host: str, capture: Capture) -> int:
+    arrivals = [frame.data for frame in capture.frames if frame.source != host]
+    if capture.missed or not arrivals:
+        raise MeadcastError(f"the capture at {host} is incomplete, so it could hide a leak")
+    others = [lab.topology.hosts[name].address.packed for name in RECEIVERS if name != host]
+    return sum(any(address in frame for address in others) for frame in arrivals)
