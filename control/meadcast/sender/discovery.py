@@ -18,7 +18,7 @@ from meadcast.sender.keys import KeyRing
 from meadcast.sender.options import Options
 from meadcast.sender.paths import Paths
 from meadcast.sender.receivers import is_routable
-from meadcast.sender.survey import Request, Survey
+from meadcast.sender.survey import Request, Survey, patience
 from meadcast.wire import NONCE_SIZE, Response, encode_request
 
 # Every router on the path answers a request, so bursts are kept well below a switch's queue.
@@ -48,6 +48,7 @@ class Discovery:
         self._routine: OrderedDict[IPv6Address, None] = OrderedDict()
         self._urgent: deque[Survey] = deque()
         self._active: dict[IPv6Address, Survey] = {}
+        self._concluded: dict[IPv6Address, float] = {}  # when its last full survey began
         self._in_round: set[Survey] = set()
         self._timers: list[tuple[float, int, Survey]] = []
         self._order = itertools.count()
@@ -73,6 +74,7 @@ class Discovery:
         del self._round_trips[receiver]
         self._routine.pop(receiver, None)
         self._open.pop(receiver, None)
+        self._concluded.pop(receiver, None)
         if survey := self._active.get(receiver):
             self._end(survey)
         if receiver in self.paths.known:
@@ -130,16 +132,18 @@ class Discovery:
         self.paths.heard(hop, now)
         known = self.paths.known.get(receiver)
         if not known or hop.number >= known[-1].number:
-            self._time(receiver, now - request.sent, fresh=not known)
+            self._time(
+                receiver, now - request.sent, fresh=not known or hop.number > known[-1].number
+            )
         if self._active.get(receiver) is not survey:
             # A late answer counts, unless a newer survey has spoken since.
-            latest = self._open[receiver][-1].survey is survey
+            latest = self._concluded.get(receiver) == survey.started
             if latest and len(found := survey.found()) > len(known or ()):
                 self._adopt(survey, found, now)
         elif hop == survey.probe and len(survey.requests) == 1:
             self._end(survey)
         elif known is None:  # routers further on may follow
-            survey.due = max(survey.due, now + survey.patience((), self._round_trips[receiver]))
+            survey.due = max(survey.due, now + patience(self._round_trips[receiver]))
 
     def _request_for(self, response: Response, source: IPv6Address) -> Request | None:
         if is_routable(response.router) and response.router != response.receiver:
@@ -207,8 +211,8 @@ class Discovery:
         survey.requests.append(request)
         self._open.setdefault(receiver, []).append(request)
         self._by_age.append(request)
-        patience = survey.patience(self.paths.known.get(receiver), self._round_trips[receiver])
-        survey.due = now + min(patience, self._options.timeout)
+        wait = survey.wait(self.paths.known.get(receiver), self._round_trips[receiver])
+        survey.due = now + min(wait, self._options.timeout)
         heapq.heappush(self._timers, (survey.due, next(self._order), survey))
         self.counters.probes += bool(probe)
         self.counters.requests += not probe
@@ -226,6 +230,7 @@ class Discovery:
             self._urgent.append(survey)
         else:
             self._end(survey)
+            self._concluded[survey.receiver] = survey.started
             self._adopt(survey, survey.found(), now)
 
     def _adopt(self, survey: Survey, path: tuple[Hop, ...], now: float) -> None:

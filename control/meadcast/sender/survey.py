@@ -56,12 +56,15 @@ class Survey:
             return _TRIES_FOR_UNKNOWN - len(self.requests)
         return 0
 
-    def patience(self, known: Path | None, round_trip: float) -> float:
+    def wait(self, known: Path | None, round_trip: float) -> float:
         """How long to wait after the request just sent."""
-        patience = max(_LEAST_PATIENCE, 2 * round_trip)
         if known is None:  # nothing says yet how far away it is
-            return patience * 2.0 ** (len(self.requests) - 1)
-        return _RETRY_GAP if 1 < len(self.requests) < _TRIES_FOR_KNOWN else patience
+            return patience(round_trip) * 2.0 ** (len(self.requests) - 1)
+        return _RETRY_GAP if 1 < len(self.requests) < _TRIES_FOR_KNOWN else patience(round_trip)
+
+
+def patience(round_trip: float) -> float:
+    return max(_LEAST_PATIENCE, 2 * round_trip)
 
 
 def _numbers(path: Sequence[Hop]) -> set[int]:

@@ -2,6 +2,7 @@
 
 import errno
 import fcntl
+import os
 import re
 import socket
 import struct
@@ -15,9 +16,11 @@ DEFAULT_ADDRESS = IPv6Address("fd15::1")
 QUEUE_LENGTH = 4096
 
 _TUNSETIFF = 0x400454CA
-_SIOCADDRT, _SIOCSIFFLAGS, _SIOCSIFMTU, _SIOCSIFTXQLEN = 0x890B, 0x8914, 0x8922, 0x8943
+_SIOCADDRT = 0x890B
+_RTM_SETLINK, _REQUEST_AND_ACK, _IFLA_MTU, _IFLA_TXQLEN = 19, 0x5, 4, 13
 _IFF_UP, _IFF_TUN, _IFF_NO_PI, _IFF_TUN_EXCL = 0x1, 0x1, 0x1000, 0x8000
 _RTF_UP = 0x1
+_SET_LINK = struct.Struct("IHH8x" + "4xiII" + "HHI" * 2)  # nlmsghdr, ifinfomsg, two attributes
 _ROUTE = struct.Struct("16s32xIHHILIi")  # struct in6_rtmsg
 
 # The largest there is, so that datagrams arrive whole and each is planned for by its size.
@@ -57,10 +60,9 @@ class Tun:
         return 0
 
     def _create(self) -> None:
+        request = struct.pack("16sH22x", self.name.encode(), _IFF_TUN | _IFF_NO_PI | _IFF_TUN_EXCL)
         try:
-            fcntl.ioctl(
-                self.file, _TUNSETIFF, self._request("H", _IFF_TUN | _IFF_NO_PI | _IFF_TUN_EXCL)
-            )
+            fcntl.ioctl(self.file, _TUNSETIFF, request)
         except PermissionError:
             raise MeadcastError(
                 "creating a TUN device needs privilege: run as root, or with CAP_NET_ADMIN"
@@ -78,11 +80,8 @@ class Tun:
                 raise MeadcastError(
                     f"{self.address} is in use on {line.split()[-1]}: give another --tun-address"
                 )
-        index = socket.if_nametoindex(self.name)
+        _bring_up(index := socket.if_nametoindex(self.name))
         with socket.socket(socket.AF_INET6, socket.SOCK_DGRAM) as sock:
-            fcntl.ioctl(sock, _SIOCSIFMTU, self._request("i", _MTU))
-            fcntl.ioctl(sock, _SIOCSIFTXQLEN, self._request("i", QUEUE_LENGTH))
-            fcntl.ioctl(sock, _SIOCSIFFLAGS, self._request("H", _IFF_UP))
             route = _ROUTE.pack(self.address.packed, 0, 128, 0, 1, 0, _RTF_UP, index)
             try:
                 fcntl.ioctl(sock, _SIOCADDRT, route)
@@ -91,5 +90,15 @@ class Tun:
                     "IPv6 is off on new devices: set net.ipv6.conf.default.disable_ipv6 to 0"
                 ) from None
 
-    def _request(self, kind: str, value: int) -> bytes:
-        return struct.pack(f"16s{kind}", self.name.encode(), value).ljust(40, b"\0")
+
+def _bring_up(index: int) -> None:
+    """By netlink, as the ioctl for the queue's length is refused in a user namespace.
+
+    Importing a netlink library would take longer than the whole of discovery.
+    """
+    header = _SET_LINK.size, _RTM_SETLINK, _REQUEST_AND_ACK
+    attributes = 8, _IFLA_MTU, _MTU, 8, _IFLA_TXQLEN, QUEUE_LENGTH
+    with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW) as netlink:
+        netlink.send(_SET_LINK.pack(*header, index, _IFF_UP, _IFF_UP, *attributes))
+        if code := -struct.unpack_from("16xi", netlink.recv(4096))[0]:
+            raise MeadcastError(f"cannot bring the TUN device up: {os.strerror(code)}")

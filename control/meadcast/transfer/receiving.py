@@ -15,6 +15,7 @@ from meadcast.transfer.messages import Bye, Chunk, Message, Poll, State, Status,
 
 _LINGER = 2  # seconds in which the sender may ask again for an outcome that was lost
 _LONGEST_LINGER = 10
+_TICK = 0.05
 _PKTINFO_SPACE = socket.CMSG_SPACE(20)
 
 
@@ -39,19 +40,21 @@ def receive_file(
     sock.settimeout(None)
     while True:
         first = _next(sock)
-        if isinstance(first.message, Poll) and sender in (None, IPv6Address(first.origin[0])):
+        if (
+            first
+            and isinstance(poll := first.message, Poll)
+            and sender in (None, IPv6Address(first.origin[0]))
+        ):
             break
-    sock.settimeout(min(timeout, 0.1))
+    sock.settimeout(_TICK)
     try:
-        with contextlib.closing(Download(first.message.offer, folder, overwrite)) as download:
+        with contextlib.closing(Download(poll.offer, folder, overwrite)) as download:
             _collect(sock, first, download, timeout, progress)
     except (MeadcastError, OSError) as error:
         reason = f"cannot write: {error.strerror}" if isinstance(error, OSError) else str(error)
-        _linger(
-            sock, first.transfer, Status(0, State.FAILED, 0, reason=reason.encode(errors="replace"))
-        )
+        _linger(sock, first, Status(0, State.FAILED, 0, reason=reason.encode(errors="replace")))
         raise MeadcastError(reason) from None
-    _linger(sock, first.transfer, Status(0, State.DONE, download.received))
+    _linger(sock, first, Status(0, State.DONE, download.received))
     return download.path
 
 
@@ -83,28 +86,30 @@ def _collect(
                 raise MeadcastError("the sender gave up before the file was complete")
             elif message is None and time.monotonic() > heard + timeout:
                 raise MeadcastError(f"the sender has been silent for {timeout:g} s")
-            try:
-                arrival = _next(sock)
-            except TimeoutError:
-                arrival = None
+            arrival = _next(sock)
         finishing.result()
 
 
-def _linger(sock: socket.socket, transfer: int, outcome: Status) -> None:
+def _linger(sock: socket.socket, first: _Arrival, outcome: Status) -> None:
+    """Tells the outcome unasked, and again for each poll until the sender says that it heard."""
+    arrival: _Arrival | None = first
     start = heard = time.monotonic()
     while time.monotonic() < min(heard + _LINGER, start + _LONGEST_LINGER):
-        with contextlib.suppress(TimeoutError):
-            arrival = _next(sock)
-            if arrival.transfer == transfer and isinstance(arrival.message, Bye):
+        if arrival and arrival.transfer == first.transfer:
+            if isinstance(arrival.message, Bye):
                 return
-            if arrival.transfer == transfer and isinstance(poll := arrival.message, Poll):
+            if isinstance(poll := arrival.message, Poll):
                 reason = outcome.reason[: poll.room]
                 _answer(sock, arrival, outcome._replace(serial=poll.serial, reason=reason))
                 heard = time.monotonic()
+        arrival = _next(sock)
 
 
-def _next(sock: socket.socket) -> _Arrival:
-    datagram, destination, _, origin = sock.recvmsg(0xFFFF, _PKTINFO_SPACE)
+def _next(sock: socket.socket) -> _Arrival | None:
+    try:
+        datagram, destination, _, origin = sock.recvmsg(0xFFFF, _PKTINFO_SPACE)
+    except TimeoutError:
+        return None
     return _Arrival(*decode(datagram), origin, destination)
 
 

@@ -212,7 +212,7 @@ class Transfer:
             self._round_trip = min(1, max(_LEAST_WAIT, 1.5 * self._round_trip))
         if not old or (status.state, status.received) > (old.state, old.received):
             peer.advanced, peer.fruitless = now, 0
-        if not old or status.serial >= old.serial:
+        if not old or (status.state, status.serial) >= (old.state, old.serial):
             peer.status = status
 
     def _review(self) -> None:
