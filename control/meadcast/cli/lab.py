@@ -22,6 +22,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from meadcast.columns import align
 from meadcast.errors import MeadcastError
 from meadcast.lab import Lab, limits, locate, namespaces, options
 from meadcast.topology import Topology, builtin_names, document, edit, settings
@@ -140,11 +141,12 @@ def _show(args: argparse.Namespace) -> None:
         print(f"Not applied: {complaint}")
     if stopped := [name for name, pid in processes.items() if pid is None]:
         print(f"Not running: {', '.join(stopped)}.")
-    print(f"\n{'from':12} {'to':12} {'interface':15} {'packets':>11} {'bytes':>15}  faults")
+    rows = [["from", "to", "interface", "faults", "packets", "bytes"]]
     for link in links:
         words = ", ".join(_FAULT_WORDS[name](value) for name, value in link["faults"].items())
-        row = "{from:12} {to:12} {interface:15} {packets:11,} {bytes:15,}".format_map(link)
-        print(f"{row}  {words}".rstrip())
+        counts = f"{link['packets']:,}", f"{link['bytes']:,}"
+        rows.append([link["from"], link["to"], link["interface"], words, *counts])
+    print("", *align(rows, left=4), sep="\n")
 
 
 _FAULT_WORDS: dict[str, Callable[[float], str]] = {

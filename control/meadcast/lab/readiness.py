@@ -4,6 +4,7 @@ import socket
 import time
 from collections.abc import Callable
 
+from meadcast.controller.query import wait_until_ready
 from meadcast.errors import MeadcastError
 from meadcast.lab.launch import last_words
 from meadcast.lab.locate import CONTROLLER, Home
@@ -32,8 +33,6 @@ def wait(
                 raise MeadcastError(f"{_title(waiting[-1])} does not answer") from None
             time.sleep(0.03)
     if pids.get(CONTROLLER):
-        from meadcast.controller.query import wait_until_ready
-
         killed = tuple(name for name, pid in pids.items() if not pid)
         wait_until_ready(str(home.controller_socket), timeout, ignore=killed, alive=none_crashed)
 
