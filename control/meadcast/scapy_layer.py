@@ -1,0 +1,106 @@
+"""MEADcast for scapy. Importing this module teaches scapy to dissect it.
+
+    IPv6(dst=e2) / MEADcast(addresses=[r5, e2, e3], router_map=bitmap(0)) / UDP() / b"data"
+
+Lengths, the count and the delivery map are worked out unless given.
+"""
+
+from typing import Any, ClassVar
+
+from scapy.fields import (
+    BitField,
+    ByteEnumField,
+    ByteField,
+    ConditionalField,
+    FieldLenField,
+    FieldListField,
+    IP6Field,
+    ShortField,
+    XIntField,
+    XLEIntField,
+    XLongField,
+    XShortField,
+)
+from scapy.layers import inet6
+from scapy.packet import Packet
+
+from meadcast.wire import Wire
+
+__all__ = ["MEADcast", "MEADcastLinux", "bitmap", "dissect_as", "port_list", "split_map"]
+
+_ROUTING = 43
+_SPLIT_MAP = 0x8000
+
+
+def bitmap(*entries: int) -> int:
+    """A delivery or router map with the bits of these entries set."""
+    return sum(1 << (31 - entry) for entry in set(entries))
+
+
+def split_map(*values: int) -> int:
+    """A split map from one value for each branch. It needs the flag 0x8000 in `reserved`."""
+    return sum(value << (60 - 4 * branch) for branch, value in enumerate(values))
+
+
+def port_list(*ports: int) -> Packet:
+    """The Destination Options header with a port for each entry, 0 for routers."""
+    data = b"".join(port.to_bytes(2) for port in ports)
+    return inet6.IPv6ExtHdrDestOpt(options=[inet6.HBHOptUnknown(otype=0x3E, optdata=data)])
+
+
+def _has_split_map(header: Packet) -> bool:
+    return bool(header.reserved & _SPLIT_MAP and not header.discovery)
+
+
+def _fields(flags: list[Any], word: Any) -> list[Any]:
+    return [
+        ByteEnumField("nh", 59, inet6.ipv6nh),
+        ByteField("len", None),
+        ByteField("type", 253),
+        ByteField("segleft", 0),
+        FieldLenField("entries", None, fmt="B", count_of="addresses"),
+        *flags,
+        XShortField("reserved", 0),
+        word("delivery_map", None),
+        word("router_map", 0),
+        FieldListField("addresses", [], IP6Field("", "::"), count_from=lambda p: p.entries),
+        ConditionalField(XLongField("split_map", 0), _has_split_map),
+    ]
+
+
+_FLAGS = [BitField("discovery", 0, 1), BitField("response", 0, 1), BitField("hops", 0, 6)]
+
+
+class MEADcast(inet6._IPv6ExtHdr):
+    """The routing header in the byte order of the thesis's figure."""
+
+    name = "MEADcast"
+    fields_desc: ClassVar = _fields(_FLAGS, XIntField)
+    overload_fields: ClassVar = {inet6.IPv6: {"nh": _ROUTING}}
+
+    @classmethod
+    def dispatch_hook(cls, data: bytes = b"", *_: Any, **__: Any) -> Any:
+        return cls if data[2:3] in (b"", b"\xfd", b"\xfe") else inet6.IPv6ExtHdrRouting
+
+    def post_build(self, pkt: bytes, pay: bytes) -> bytes:
+        header = bytearray(pkt)
+        if self.len is None:
+            header[1] = len(header) // 8 - 1
+        if self.delivery_map is None:
+            header[8:12] = header[12:16]
+        return bytes(header) + pay
+
+
+class MEADcastLinux(MEADcast):
+    """The routing header as the thesis author's programs write it on x86-64."""
+
+    name = "MEADcast (Linux byte order)"
+    fields_desc: ClassVar = _fields(_FLAGS[::-1], XLEIntField)
+
+
+def dissect_as(wire: Wire | str) -> None:
+    """Chooses the byte order in which scapy reads packets from now on."""
+    inet6.ipv6nhcls[_ROUTING] = MEADcastLinux if Wire(wire) is Wire.LINUX else MEADcast
+
+
+dissect_as(Wire.THESIS)

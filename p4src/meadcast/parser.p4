@@ -1,0 +1,160 @@
+//   IPv6 ─▶ [Hop-by-Hop] ─▶ MEADcast ─▶ entries ─▶ [split map] ─▶ [port list] ─▶ UDP
+//
+// The parser rejects nothing and skips nothing: with MEADcast turned off, even a malformed header
+// must leave as it came. It notes what it saw, and `Validation` judges.
+
+parser RouterParser(packet_in packet, out headers_t hdr, inout metadata_t meta,
+                    inout standard_metadata_t standard) {
+    bit<8> left;
+
+    state start {
+        bit<8> next_header;
+        Ipv6Parser.apply(packet, hdr.packet_out, hdr.ethernet, hdr.probe_hop, hdr.ipv6, hdr.icmp,
+                         hdr.target, hdr.link_address, hdr.quote, next_header,
+                         meta.ip.recirculated, standard);
+        transition select(next_header) {
+            NEXT_HOP_BY_HOP: maybe_hop_by_hop;
+            NEXT_ROUTING:    maybe_meadcast;
+            NEXT_FRAGMENT:   maybe_fragmented_meadcast;
+            default:         accept;
+        }
+    }
+
+    state maybe_hop_by_hop {
+        transition select(packet.lookahead<bit<16>>()) {
+            NEXT_ROUTING ++ 8w0: hop_by_hop;
+            default:             accept;
+        }
+    }
+
+    state hop_by_hop {
+        packet.extract(hdr.hop_by_hop);
+        transition maybe_meadcast;
+    }
+
+    // A first fragment, with the routing header inside it.
+    state maybe_fragmented_meadcast {
+        bit<88> ahead = packet.lookahead<bit<88>>();
+        transition select(ahead[87:80], ahead[71:59], ahead[7:0]) {
+            (NEXT_ROUTING, 0, ROUTING_TYPE):           fragmented_meadcast;
+            (NEXT_ROUTING, 0, ROUTING_TYPE_ALTERNATE): fragmented_meadcast;
+            default:                                   accept;
+        }
+    }
+
+    state fragmented_meadcast {
+        meta.meadcast.present = true;
+        meta.meadcast.fragmented = true;
+        transition accept;
+    }
+
+    state maybe_meadcast {
+        transition select(packet.lookahead<bit<24>>()[7:0]) {
+            ROUTING_TYPE:           meadcast;
+            ROUTING_TYPE_ALTERNATE: meadcast;
+            default:                accept;
+        }
+    }
+
+    state meadcast {
+        meta.meadcast.present = true;
+        packet.extract(hdr.meadcast);
+        left = hdr.meadcast.count;
+        transition select(left) {
+            1 .. MAX_ENTRIES: entry;
+            default:          accept;
+        }
+    }
+
+    state entry {
+        packet.extract(hdr.entries.next);
+        left = left - 1;
+        transition select(hdr.entries.last.address, left) {
+            (MULTICAST   &&& MULTICAST_MASK,  _): bad_address;
+            (LINK_LOCAL  &&& LINK_LOCAL_MASK, _): bad_address;
+            (UNSPECIFIED &&& ~LOOPBACK,       _): bad_address;
+            (_, 0):                               after_entries;
+            default:                              entry;
+        }
+    }
+
+    state bad_address {
+        meta.meadcast.bad_address = true;
+        transition accept;
+    }
+
+    state after_entries {
+        transition select(hdr.meadcast.length - 2 * hdr.meadcast.count) {
+            2:       split_map;
+            default: after_routing_header;
+        }
+    }
+
+    state split_map {
+        packet.extract(hdr.split_map);
+        transition after_routing_header;
+    }
+
+    state after_routing_header {
+        transition select(hdr.meadcast.next_header) {
+            NEXT_UDP:         udp;
+            NEXT_DESTINATION: port_list;
+            default:          accept;
+        }
+    }
+
+    state port_list {
+        packet.extract(hdr.port_list);
+        left = hdr.meadcast.count;
+        transition select(hdr.port_list.next_header, hdr.port_list.option_type) {
+            (NEXT_UDP, OPTION_PORT_LIST): port;
+            default:                      accept;
+        }
+    }
+
+    state port {
+        packet.extract(hdr.ports.next);
+        left = left - 1;
+        transition select(left) {
+            0:       after_ports;
+            default: port;
+        }
+    }
+
+    state after_ports {
+        left = (2 - hdr.meadcast.count) & 3;  // words of padding, up to a multiple of 8 bytes
+        transition maybe_padding;
+    }
+
+    state maybe_padding {
+        transition select(left) {
+            0:       udp;
+            default: padding;
+        }
+    }
+
+    state padding {
+        packet.extract(hdr.padding.next);
+        left = left - 1;
+        transition maybe_padding;
+    }
+
+    state udp {
+        packet.extract(hdr.udp);
+        transition accept;
+    }
+}
+
+control RouterDeparser(packet_out packet, in headers_t hdr) {
+    apply {
+        Ipv6Deparser.apply(packet, hdr);
+        packet.emit(hdr.hop_by_hop);
+        packet.emit(hdr.meadcast);
+        packet.emit(hdr.entries);
+        packet.emit(hdr.split_map);
+        packet.emit(hdr.port_list);
+        packet.emit(hdr.ports);
+        packet.emit(hdr.padding);
+        packet.emit(hdr.udp);
+    }
+}
