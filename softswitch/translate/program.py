@@ -28,6 +28,7 @@ _IGNORED_WARNINGS = (
     "type-limits",
     "tautological-compare",
     "sign-compare",
+    "misleading-indentation",
 )
 _RECURSION_LIMIT = 10_000
 
