@@ -22,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("switches", nargs="*", metavar="SWITCH", help="show only these")
     add("--json", action="store_true", help="print JSON; with --watch, one line each time")
+    add("--wait", action="store_true", help="first wait, up to a minute, until all is programmed")
     add("--watch", action="store_true", help="keep showing it, with rates, until Ctrl-C")
     add("--interval", type=positive(float), default=1.0, metavar="SECONDS", help="of --watch (1)")
     add("--controller", metavar="ADDRESS", help=f"its --listen (default: {query.DEFAULT_ADDRESS})")
@@ -30,6 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     address = args.controller or _address(args.lab)
+    if args.wait:
+        query.wait_until_ready(address)
     before, then = None, 0.0
     while True:
         try:

@@ -29,6 +29,7 @@ log = logging.getLogger(__name__)
 
 _RECONNECT_SECONDS = 0.25
 _RETRY_SECONDS = 2.0  # after a switch has refused something
+_PASSING_CODES = ("UNAVAILABLE", "DEADLINE_EXCEEDED", "CANCELLED", "PERMISSION_DENIED")
 _ANSWER_SECONDS = 4.0
 _IDLE_PING_SECONDS = 15.0
 _STALL_SECONDS = 0.3  # others stop waiting for a write that takes longer
@@ -38,6 +39,7 @@ class Phase(StrEnum):
     UNREACHABLE = "unreachable"
     STANDBY = "standby"
     LOADING = "loading"
+    INCOMPATIBLE = "incompatible"
     PROGRAMMED = "programmed"
 
 
@@ -106,21 +108,22 @@ class Agent:
                 on_packet=lambda packet: self._owner.packet_in(self, packet),
                 on_change=self._on_election,
             )
-            pause = _RECONNECT_SECONDS
             try:
                 await switch.connect(self._rank, _ANSWER_SECONDS)
                 await self._stand_by(switch)
                 await self._control(switch)
             except MeadcastError as error:
                 self._complain(str(error))
-                if self.phase is Phase.LOADING and not switch.failure:
-                    pause = _RETRY_SECONDS
-                self._enter(Phase.UNREACHABLE)
+                passing = isinstance(error, P4RuntimeError) and error.code in _PASSING_CODES
+                refused = self.phase is Phase.LOADING and not (passing or switch.failure)
+                self._enter(Phase.INCOMPATIBLE if refused else Phase.UNREACHABLE)
             finally:
                 self._switch = None
                 await switch.close()
             self._rank = election.reconnecting(self._rank)
-            await asyncio.sleep(pause)
+            await asyncio.sleep(
+                _RETRY_SECONDS if self.phase is Phase.INCOMPATIBLE else _RECONNECT_SECONDS
+            )
 
     def _on_election(self) -> None:
         if (switch := self._switch) and not switch.failure:

@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 _TOUR_SECONDS = 0.2
 _ALL_LINKS_EVERY = 10  # tours; where there is no way round, only the status can change
 _RETRY_SECONDS = 0.04
+_LOADING_SECONDS = 2.0
 _LOST_ROUNDS = 6  # of probes from both ends, before a link is down
 _GOOD_PROBES = 3  # in a row, before it is up again
 _MIN_PATIENCE, _MAX_PATIENCE = 0.1, 2.0
@@ -172,6 +173,9 @@ class LinkMonitor:
         self._tours.clear()
 
     async def _examine(self, watch: _Watch) -> None:
+        ends = [self._agents[probe.out.router] for probe in watch.probes]
+        if watch.state is LinkState.UNKNOWN and any(end.phase is Phase.LOADING for end in ends):
+            await asyncio.sleep(_LOADING_SECONDS)  # or until that end is done, and rechecks
         if not await self._carries(watch):
             self._judge(watch, LinkState.DOWN)
             turn = good = 0

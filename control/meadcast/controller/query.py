@@ -39,7 +39,10 @@ def wait_until_ready(
     ignore: Collection[str] = (),
     alive: Callable[[], object] = lambda: True,
 ) -> None:
-    """Returns once the topology file, as it is now, is in force on all switches but `ignore`."""
+    """Returns once the topology file, as it is now, is in force on all switches but `ignore`.
+
+    A broken file, or a switch that refuses its pipeline, is an error at once.
+    """
     deadline = time.monotonic() + timeout
     while True:
         try:
@@ -49,6 +52,9 @@ def wait_until_ready(
         else:
             if answer["topology_problem"]:
                 raise MeadcastError(answer["topology_problem"])
+            for name in answer["incompatible"]:
+                if name not in ignore:
+                    raise MeadcastError(f"{name}: {answer['waiting'][name]}")
             late = [
                 f"{name}: {why}" for name, why in answer["waiting"].items() if name not in ignore
             ]

@@ -17,7 +17,12 @@ METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 def readiness(network: Network, topology_problem: str | None) -> dict[str, Any]:
     waiting = network.waiting()
-    return {"ready": not waiting, "waiting": waiting, "topology_problem": topology_problem}
+    return {
+        "ready": not waiting,
+        "waiting": waiting,
+        "incompatible": [n for n, a in network.agents.items() if a.phase is Phase.INCOMPATIBLE],
+        "topology_problem": topology_problem,
+    }
 
 
 async def status(network: Network, topology_problem: str | None) -> dict[str, Any]:

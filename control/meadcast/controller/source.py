@@ -1,6 +1,7 @@
 """The topology file: read, checked against the switches' limits, and followed as it changes."""
 
 import asyncio
+import itertools
 import logging
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -18,6 +19,7 @@ log = logging.getLogger(__name__)
 
 MAX_ROUTERS = 256
 _POLL_SECONDS = 0.25
+_POLLS_TO_RETRY = 8  # a refused file may lack only a key file, which is then not being watched
 
 
 def check(topology: Topology) -> None:
@@ -56,11 +58,12 @@ class TopologySource:
 
     async def follow(self, on_change: Callable[[Topology], None]) -> None:
         seen = self._stamps
-        while True:
+        for poll in itertools.count():
             await asyncio.sleep(_POLL_SECONDS)
             before, seen = seen, _stamps(self._stamps)
             if seen == before:  # An editor that writes in place has had time to finish.
-                await self.refresh(on_change)
+                retry = self.problem is not None and poll % _POLLS_TO_RETRY == 0
+                await self.refresh(on_change, force=retry)
 
     async def refresh(self, on_change: Callable[[Topology], None], force: bool = False) -> None:
         async with self._reading:
@@ -71,8 +74,9 @@ class TopologySource:
             try:
                 self.topology = await asyncio.to_thread(self._load)
             except MeadcastError as error:
+                if str(error) != self.problem:
+                    log.error("keeping the running topology: %s", error)
                 self.problem = str(error)
-                log.error("keeping the running topology: %s", error)
                 return
             self.problem = None
             self._stamps = _stamps(self.topology.files) | stamps

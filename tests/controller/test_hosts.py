@@ -1,0 +1,80 @@
+from ipaddress import IPv6Address
+
+import pytest
+from scapy.layers.inet6 import ICMPv6ND_NA, ICMPv6ND_NS, ICMPv6NDOptSrcLLAddr, IPv6
+from scapy.layers.l2 import Ether
+
+from meadcast.controller import frames, hosts
+from meadcast.topology import load
+
+LAN = load("diamond").lan_of["c5001"]
+PORT, MAC, NEW = LAN.port.number, "02:00:00:00:00:99", LAN.prefix[0x99]
+
+
+def table(size=16384):
+    learned = hosts.LearnedHosts()
+    learned.set_lans([LAN], size, now=0)
+    return learned
+
+
+def test_a_solicitation_is_as_scapy_builds_it():
+    expected = (
+        Ether(src=LAN.port.mac, dst="33:33:ff:50:00:99")
+        / IPv6(src=str(LAN.gateway), dst="ff02::1:ff50:99")
+        / ICMPv6ND_NS(tgt=str(NEW))
+        / ICMPv6NDOptSrcLLAddr(lladdr=LAN.port.mac)
+    )
+    assert frames.solicitation(LAN, NEW) == bytes(expected)
+
+
+def test_a_host_is_read_from_either_message():
+    def frame(message, mac=MAC, hop_limit=255):
+        header = IPv6(src="fd00::1", dst="fd00::2", hlim=hop_limit)
+        return bytes(Ether(src=mac, dst=LAN.port.mac) / header / message(tgt="fd00::3"))
+
+    assert frames.announced_host(frame(ICMPv6ND_NS)) == (IPv6Address("fd00::1"), MAC)
+    assert frames.announced_host(frame(ICMPv6ND_NA)) == (IPv6Address("fd00::3"), MAC)
+    assert frames.announced_host(frame(ICMPv6ND_NA, hop_limit=254)) is None
+    assert frames.announced_host(frame(ICMPv6ND_NA, mac="33:33:00:00:00:01")) is None
+    assert frames.announced_host(frame(ICMPv6ND_NA)[:-1]) is None
+
+
+@pytest.mark.parametrize(
+    ("port", "address"),
+    [(PORT + 1, NEW), (PORT, IPv6Address("fd99::1")), (PORT, LAN.gateway), (PORT, LAN.prefix[1])],
+    ids=["other port", "other prefix", "gateway", "listed host"],
+)
+def test_what_is_not_a_new_host_of_the_lan_is_not_learned(port, address):
+    learned = table()
+    assert not learned.learn(port, address, MAC, 0)
+    assert not learned.where_to_ask(port, address, 0)
+    assert learned.neighbours() == {}
+
+
+@pytest.mark.parametrize(("size", "room"), [(16384, 1024), (10, 8)])
+def test_a_full_table_keeps_its_hosts_and_still_follows_their_macs(size, room):
+    learned = table(size)
+    for number in range(2000):
+        learned.learn(PORT, NEW + number, MAC, 0)
+    assert (len(learned), learned.refused) == (room, 2000 - room)
+    assert not learned.learn(PORT, NEW, MAC, 0)
+    assert learned.learn(PORT, NEW, "02:00:00:00:00:aa", 0)
+
+
+def test_an_address_is_solicited_once_a_second():
+    learned = table()
+    asked = [bool(learned.where_to_ask(PORT, NEW, now)) for now in (0, 0.5, 1.1, 1.2)]
+    assert asked == [True, False, True, False]
+
+
+def test_a_silent_host_is_forgotten_and_an_answering_one_kept():
+    learned, silent, asked = table(), NEW + 1, []
+    learned.replace({NEW: MAC, silent: MAC}, 0)
+    for now in range(100):
+        for _, address in learned.refresh(now):
+            asked.append((now, address))
+            if address == NEW:
+                learned.learn(PORT, NEW, MAC, now)
+    assert [now for now, address in asked if address == silent] == [30, 31, 32, 33, 34]
+    assert [now for now, address in asked if address == NEW] == [30, 60, 90]
+    assert learned.neighbours() == {NEW: MAC}
