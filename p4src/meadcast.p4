@@ -56,7 +56,8 @@ control RouterIngress(inout headers_t hdr, inout metadata_t meta,
                 Validation.apply(hdr, meta, standard);
             }
         }
-        if (!is_data) {  // data may be addressed to this router, and is still to be served
+        // Data, and a request that tests the way for it, may be addressed to this router.
+        if (!is_data && !is_request_to_router(hdr.ipv6.destination, meta)) {
             Local.apply(hdr, meta.ip, standard);
         }
         if (!meta.ip.recirculated) {
@@ -94,7 +95,7 @@ control RouterEgress(inout headers_t hdr, inout metadata_t meta,
             if (meta.copies == copies_t.NONE) {
                 IcmpError.apply(hdr, meta.ip, standard);
             } else if (meta.copies != copies_t.DISCOVERY) {
-                DataCopy.apply(hdr, meta, (bit<8>) standard.egress_rid);
+                DataCopy.apply(hdr, meta, standard);
             } else if (standard.egress_rid == RESPONSE_REPLICA) {
                 Response.apply(hdr, meta);
             }

@@ -15,7 +15,6 @@ from scapy.fields import (
     FieldLenField,
     FieldListField,
     IP6Field,
-    ShortField,
     XIntField,
     XLEIntField,
     XLongField,

@@ -1,4 +1,5 @@
-// Data delivery in egress: replica k becomes the copy for run k, or the datagram for receiver k.
+// Data delivery in egress: replica k becomes the copy for run k, or the datagram for entry k + 1
+// of a run that is served here.
 
 // MEADcast to unicast (thesis §2.1.4, step 5).
 control M2U(inout headers_t hdr, in bit<8> receiver) {
@@ -19,51 +20,58 @@ control M2U(inout headers_t hdr, in bit<8> receiver) {
     }
 }
 
-// The branches of run `run`, and the entries that they take up, each as [first, end).
+// Where run `run` lies: its branches and its entries, each as [first, end).
 control FindRun(in metadata_t meta, in bit<8> entries, in bit<8> run,
                 out bit<8> first_branch, out bit<8> end_branch, out bit<8> start, out bit<8> end) {
+    Nth() nth;
+
     apply {
-        bit<8> branches = ones(meta.meadcast.routers);
+        bit<8> branches;
+        count_ones(meta.meadcast.routers, branches);
         if (meta.cuts != 0) {
-            first_branch = nth(meta.cuts, run);
-            end_branch = nth(meta.cuts | only(branches), run + 1);
-            start = nth(meta.meadcast.routers, first_branch);
+            nth.apply(meta.cuts, run, first_branch);
+            nth.apply(meta.cuts | only(branches), run + 1, end_branch);
+            nth.apply(meta.meadcast.routers, first_branch, start);
         } else {
-            start = nth(meta.meadcast.delivery, run);
-            first_branch = ones(meta.meadcast.routers & first(start));
+            nth.apply(meta.meadcast.delivery, run, start);
+            count_ones(meta.meadcast.routers & first(start), first_branch);
             end_branch = first_branch + 1;
         }
         end = entries;
         if (end_branch < branches) {
-            end = nth(meta.meadcast.routers, end_branch);
+            nth.apply(meta.meadcast.routers, end_branch, end);
         }
     }
 }
 
-control DataCopy(inout headers_t hdr, in metadata_t meta, in bit<8> replica) {
+control DataCopy(inout headers_t hdr, in metadata_t meta, inout standard_metadata_t standard) {
     apply {
-        bit<8> receiver = 0;
-        if (meta.copies == copies_t.RECEIVERS) {
-            receiver = nth(meta.receivers, replica);
-        } else if (!meta.meadcast.split) {
-            // The base rules: the whole list goes on, with only this branch left to deliver.
-            hdr.meadcast.delivery_map =
-                on_wire(only(nth(meta.meadcast.delivery, replica)), meta.settings.linux_wire);
-            count(packet_kind_t.RUN_COPY);
-            return;
-        } else {
+        bit<8> replica = (bit<8>) standard.egress_rid;
+        bit<8> start;  // the entry before the receiver's, or the first of the run
+
+        if (meta.copies == copies_t.ENTRIES) {
+            start = meta.run_start + replica;
+            if (meta.meadcast.routers & only(start + 1) != 0) {
+                mark_to_drop(standard);  // a spare replica: this entry is no receiver
+                exit;
+            }
+        } else if (meta.meadcast.split) {
             bit<8> first_branch;
             bit<8> end_branch;
-            bit<8> start;
             bit<8> end;
             FindRun.apply(meta, hdr.meadcast.count, replica, first_branch, end_branch, start, end);
-            if (end - start > 2) {
+            if (end - start > 2) {  // a run of one receiver needs no list
                 Trim.apply(hdr, meta, start, end - start, first_branch, end_branch - first_branch);
                 count(packet_kind_t.RUN_COPY);
                 return;
             }
-            receiver = (start + 1) & 31;  // a run of one receiver needs no list
+        } else {
+            // The base rules: the whole list goes on, with only this branch left to deliver.
+            Nth.apply(meta.meadcast.delivery, replica, start);
+            hdr.meadcast.delivery_map = on_wire(only(start), meta.settings.linux_wire);
+            count(packet_kind_t.RUN_COPY);
+            return;
         }
-        M2U.apply(hdr, receiver);
+        M2U.apply(hdr, (start + 1) & 31);  // within the stack even if a group is set up wrongly
     }
 }

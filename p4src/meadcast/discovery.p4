@@ -2,6 +2,12 @@
 
 const bit<16> RESPONSE_REPLICA = 0;  // replica 1, where there is one, is the request going on
 
+// Shows a sender that copies addressed to this router would reach it.
+bool is_request_to_router(in address_t destination, in metadata_t meta) {
+    return meta.meadcast.present && !meta.meadcast.response && !meta.ip.recirculated
+        && destination == meta.ip.router_address && has(meta.settings.capabilities, TO_ROUTER);
+}
+
 // Ingress, for a request. If it needs no response, it is left to be routed.
 control Discovery(in headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
     meter(1, MeterType.packets) response_meter;
@@ -9,15 +15,19 @@ control Discovery(in headers_t hdr, inout metadata_t meta, inout standard_metada
     apply {
         bool probe = has(hdr.meadcast.reserved, PROBE) &&
                      has(meta.settings.capabilities, PROBES);
-        if (!probe || hdr.meadcast.reserved & PROBE_HOP == (bit<16>) meta.meadcast.hops) {
+        bool ours = is_request_to_router(hdr.ipv6.destination, meta);
+        if (ours || !probe || hdr.meadcast.reserved & PROBE_HOP == (bit<16>) meta.meadcast.hops) {
             colour_t colour;
             response_meter.execute_meter(0, colour);
             if (colour == colour_t.GREEN) {
                 meta.copies = copies_t.DISCOVERY;
-                standard.mcast_grp = probe ? 16w1 : 16w2;  // a probe ends where it is answered
+                standard.mcast_grp = ours || probe ? 16w1 : 16w2;  // these end where answered
                 exit;
             }
             drops.count((bit<32>) drop_reason_t.RESPONSE_RATE);
+            if (ours) {
+                exit;
+            }
         }
     }
 }

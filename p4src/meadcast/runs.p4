@@ -9,20 +9,39 @@
 //
 // Every copy holds fewer branches than its original or has lost its list, so none can loop.
 
-// The branches whose value in the split map is at most `hop`, with branch 0 at position 0.
-// Each value gets a byte to itself, where bit 4 of (16 + hop - value) is the answer.
-map_t parted_by(in bit<64> values, in bit<8> hop) {
-    bit<64> limits = (bit<64>) (hop < 15 ? 16 + hop : 31) * 0x0101010101010101;
-    bit<64> even = (limits - ((values >> 4) & 0x0f0f0f0f0f0f0f0f)) & 0x1010101010101010;
-    bit<64> odd  = (limits - (values & 0x0f0f0f0f0f0f0f0f)) & 0x1010101010101010;
-    bit<64> packed = (even >> 3) | (odd >> 4);
-    packed = (packed | (packed >> 6))  & 0x000f000f000f000f;
-    packed = (packed | (packed >> 12)) & 0x000000ff000000ff;
-    return (map_t) (packed | (packed >> 24)) << 16;
+// Sets `cuts` to the branches that start a run at this hop.
+control ReadSplitMap(in bit<64> values, in decoded_t meadcast, out map_t cuts) {
+    bit<64> parted;
+    bit<8> branches;
+
+    // Each value gets a byte to itself, where bit 4 of (16 + hop - value) says "value <= hop".
+    @hidden action compare_all(in bit<8> hop) {
+        bit<64> limits = (bit<64>) (16 + hop) * 0x0101010101010101;
+        bit<64> even = (limits - ((values >> 4) & 0x0f0f0f0f0f0f0f0f)) & 0x1010101010101010;
+        bit<64> odd  = (limits - (values & 0x0f0f0f0f0f0f0f0f)) & 0x1010101010101010;
+        parted = (even >> 3) | (odd >> 4);
+    }
+
+    // Two answers lie at the bottom of each byte.
+    @hidden action gather_answers() {
+        parted = (parted | (parted >> 6))  & 0x000f000f000f000f;
+        parted = (parted | (parted >> 12)) & 0x000000ff000000ff;
+        cuts = (only(0) | ((map_t) (parted | (parted >> 24)) << 16)) & first(branches);
+    }
+
+    apply {
+        count_ones(meadcast.routers, branches);
+        compare_all(meadcast.hops < 15 ? meadcast.hops : 15);
+        gather_answers();
+    }
 }
 
 control CutIntoRuns(in headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
     address_t named_router;
+
+    @hidden action read_named_router() {
+        named_router = hdr.entries[meta.run_start].address;
+    }
 
     action own_branch() {
         meta.own_run = true;
@@ -36,44 +55,47 @@ control CutIntoRuns(in headers_t hdr, inout metadata_t meta, inout standard_meta
         size = 1024;
     }
 
-    @hidden action copy_runs(in bit<8> runs) {
+    @hidden action copy_for_each(in map_t runs) {
+        bit<8> copies;
+        count_ones(runs, copies);
         meta.copies = copies_t.RUNS;
-        standard.mcast_grp = (bit<16>) runs;
+        standard.mcast_grp = (bit<16>) copies;
         exit;
     }
 
     apply {
+        map_t delivery = meta.meadcast.delivery;
+        bool whole = delivery == meta.meadcast.routers;
+        bool one_branch = delivery & (delivery - 1) == 0;
         meta.meadcast.split = hdr.split_map.isValid() && has(meta.settings.capabilities, SPLIT_MAP);
-        bool whole = meta.meadcast.delivery == meta.meadcast.routers;
-        bool one_branch = meta.meadcast.delivery & (meta.meadcast.delivery - 1) == 0;
 
         if (meta.meadcast.split && whole) {
             if (!one_branch) {
-                meta.cuts = (only(0) | parted_by(hdr.split_map.values, meta.meadcast.hops))
-                          & first(ones(meta.meadcast.routers));
+                ReadSplitMap.apply(hdr.split_map.values, meta.meadcast, meta.cuts);
                 if (meta.cuts != only(0)) {
-                    copy_runs(ones(meta.cuts));
+                    copy_for_each(meta.cuts);
                 }
             }
         } else if (meta.meadcast.split || !one_branch) {
             // The base rules, or what a base router has left of a split list, to be trimmed.
-            copy_runs(ones(meta.meadcast.delivery));
+            copy_for_each(delivery);
         }
 
         meta.run_start = 0;
-        meta.receivers = first(hdr.meadcast.count) & ~meta.meadcast.routers;
+        meta.run_end = hdr.meadcast.count;
         if (!whole) {
-            map_t after_router = meta.meadcast.delivery - 1;
-            meta.run_start = 31 - ones(after_router);
-            meta.receivers = meta.receivers & after_router
-                           & ~from_first_set(meta.meadcast.routers & after_router);
+            map_t later_routers = meta.meadcast.routers & (delivery - 1);
+            count_ones(~((delivery << 1) - 1), meta.run_start);
+            if (later_routers != 0) {
+                Nth.apply(later_routers, 0, meta.run_end);
+            }
         }
 
-        named_router = hdr.entries[meta.run_start].address;
+        read_named_router();
         router_addresses.apply();
         if (meta.own_run && !one_branch) {  // the split map is stale: the others must go on
             meta.cuts = first(2);
-            copy_runs(2);
+            copy_for_each(meta.cuts);
         }
     }
 }
@@ -88,8 +110,13 @@ control AddressRun(inout headers_t hdr, in metadata_t meta) {
 
 control ServeRun(inout metadata_t meta, inout standard_metadata_t standard) {
     apply {
-        bit<8> receivers = ones(meta.receivers);
-        bool too_few = receivers < meta.settings.min_dsts || (meta.meadcast.split && receivers == 1);
+        bit<8> after_first = meta.run_end - meta.run_start - 1;
+        bool too_few = meta.meadcast.split && after_first == 1;
+        if (meta.settings.min_dsts > 1) {
+            bit<8> branches;
+            count_ones(meta.meadcast.delivery, branches);
+            too_few = too_few || after_first + 1 - branches < meta.settings.min_dsts;
+        }
         // The last-hop guard: a list is never handed to a host. With no route to the run's
         // first address, its other receivers may still have one.
         bool dead_end = meta.ip.route == route_t.NONE ||
@@ -99,8 +126,8 @@ control ServeRun(inout metadata_t meta, inout standard_metadata_t standard) {
             if (!meta.own_run && !too_few) {
                 count(packet_kind_t.GUARDED);
             }
-            meta.copies = copies_t.RECEIVERS;
-            standard.mcast_grp = (bit<16>) receivers;
+            meta.copies = copies_t.ENTRIES;
+            standard.mcast_grp = (bit<16>) after_first;
             exit;
         }
     }

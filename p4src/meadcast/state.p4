@@ -47,7 +47,7 @@ enum bit<2> copies_t {
     NONE      = 0,
     DISCOVERY = 1,
     RUNS      = 2,
-    RECEIVERS = 3
+    ENTRIES   = 3
 }
 
 struct metadata_t {
@@ -56,8 +56,8 @@ struct metadata_t {
     decoded_t  meadcast;
     copies_t   copies;
     map_t      cuts;       // by branch: those that start a run
-    bit<8>     run_start;  // the entry at which the packet's one run starts
-    map_t      receivers;  // by entry: those of that run
+    bit<8>     run_start;  // a packet with one run has it in entries [run_start, run_end)
+    bit<8>     run_end;
     bool       own_run;
 }
 

@@ -1,5 +1,8 @@
 // Arithmetic on 32-bit maps, which stands in for loops over the list.
 // Position 0 is the most significant bit, as in the thesis's figures.
+//
+// p4c copies an expression into every place that uses its result, and bmv2 then computes each
+// copy. An action's results are stored, so longer calculations here and elsewhere are actions.
 
 typedef bit<32> map_t;
 
@@ -12,36 +15,56 @@ map_t first(in bit<8> count) {
     return ~(32w0xffffffff >> count);
 }
 
-// How many bits are set: sums of pairs, of nibbles, then of bytes.
-bit<8> ones(in map_t map) {
-    map_t sums = map - ((map >> 1) & 0x55555555);
-    sums = (sums & 0x33333333) + ((sums >> 2) & 0x33333333);
-    sums = (sums + (sums >> 4)) & 0x0f0f0f0f;
-    return (bit<8>) ((sums * 0x01010101) >> 24);
+// Each of these turns the counts of set bits in fields of one width into those of twice the width.
+map_t pair_counts(in map_t map) {
+    return map - ((map >> 1) & 0x55555555);
 }
 
-// `step` if no more than `rank` bits are set before position + step, otherwise 0.
-bit<8> stride(in map_t map, in bit<8> rank, in bit<8> position, in bit<8> step) {
-    return ones(map & first(position + step)) <= rank ? step : 0;
+map_t nibble_counts(in map_t pairs) {
+    return (pairs & 0x33333333) + ((pairs >> 2) & 0x33333333);
+}
+
+map_t byte_counts(in map_t nibbles) {
+    return (nibbles + (nibbles >> 4)) & 0x0f0f0f0f;
+}
+
+@hidden action count_ones(in map_t map, out bit<8> ones) {
+    ones = (bit<8>) ((byte_counts(nibble_counts(pair_counts(map))) * 0x01010101) >> 24);
 }
 
 // The position of the set bit that has `rank` set bits before it, by binary search.
 // Never above 31, so it is always a safe index into a list.
-bit<8> nth(in map_t map, in bit<8> rank) {
-    bit<8> position = stride(map, rank, 0, 16);
-    position = position + stride(map, rank, position, 8);
-    position = position + stride(map, rank, position, 4);
-    position = position + stride(map, rank, position, 2);
-    return position + stride(map, rank, position, 1);
-}
+control Nth(in map_t map, in bit<8> rank, out bit<8> position) {
+    map_t pairs;
+    map_t nibbles;
+    map_t bytes;
+    bit<8> to_pass;
 
-// Every position from the first set bit on.
-map_t from_first_set(in map_t map) {
-    map_t filled = map | (map >> 1);
-    filled = filled | (filled >> 2);
-    filled = filled | (filled >> 4);
-    filled = filled | (filled >> 8);
-    return filled | (filled >> 16);
+    @hidden action count_all() {
+        pairs = pair_counts(map);
+        nibbles = nibble_counts(pairs);
+        bytes = byte_counts(nibbles);
+        to_pass = rank;
+        position = 0;
+    }
+
+    // Moves past the next `width` positions, unless the bit is among them.
+    @hidden action stride(in map_t counts, in bit<8> width) {
+        bit<8> ahead = (bit<8>) ((counts << position) >> (32 - width));
+        if (ahead <= to_pass) {
+            to_pass = to_pass - ahead;
+            position = position + width;
+        }
+    }
+
+    apply {
+        count_all();
+        stride((bytes + (bytes >> 8)) & 0x00ff00ff, 16);
+        stride(bytes, 8);
+        stride(nibbles, 4);
+        stride(pairs, 2);
+        stride(map, 1);
+    }
 }
 
 bit<32> swap_bytes(in bit<32> word) {

@@ -10,13 +10,29 @@ bit<64> fold(in bit<64> sum) {
 }
 
 // Sends a datagram to another address and port, and keeps its checksum right.
-void redirect(inout address_t destination, inout bit<16> port, inout bit<16> checksum,
-              in address_t new_destination, in bit<16> new_port) {
-    bit<64> sum = (bit<64>) ~checksum
-                + sum_of_words(~destination) + sum_of_words(new_destination)
-                + (bit<64>) ~port + (bit<64>) new_port;
-    bit<16> folded = (bit<16>) fold(fold(fold(sum)));
-    checksum = folded == 0xffff ? 16w0xffff : ~folded;  // 0 would mean "no checksum"
-    destination = new_destination;
-    port = new_port;
+control Redirect(inout address_t destination, inout udp_t udp,
+                 in address_t new_destination, in bit<16> new_port) {
+    bit<64> sum;
+
+    @hidden action add_difference() {
+        sum = (bit<64>) ~udp.checksum
+            + sum_of_words(~destination) + sum_of_words(new_destination)
+            + (bit<64>) ~udp.destination_port + (bit<64>) new_port;
+    }
+
+    @hidden action fold_and_store() {
+        sum = fold(sum);
+        sum = fold(sum);
+        sum = fold(sum);
+        udp.checksum = sum == 0xffff ? 16w0xffff : ~sum[15:0];  // 0 would mean "no checksum"
+        udp.destination_port = new_port;
+        destination = new_destination;
+    }
+
+    apply {
+        if (new_destination != destination || new_port != udp.destination_port) {
+            add_difference();
+            fold_and_store();
+        }
+    }
 }

@@ -1,0 +1,50 @@
+"""Runs the PTF tests on every target present: `python -m ptf_tests [--target T] [FILE[.TEST]]`."""
+
+import argparse
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tempfile
+from pathlib import Path
+
+from meadcast.lab import Target
+from meadcast.lab.processes import BMV2
+from ptf_tests.harness import rig
+from ptf_tests.harness.setup import PORTS
+
+HERE = Path(__file__).resolve().parent
+TARGETS = (Target.EMBEDDED, Target.BMV2)
+
+
+def run_on(target, tests):
+    command = [sys.executable, str(Path(sysconfig.get_path("scripts"), "ptf"))]
+    command += ["--test-dir", str(HERE / "cases"), "--pypath", str(HERE.parent)]
+    command += ["--allow-user", "--qlen", "4096", "--socket-recv-size", "16384", "--quiet"]
+    command += [f"--interface={port}@{rig.test_interface(port)}" for port in PORTS]
+    with rig.running_switch(target, PORTS), tempfile.TemporaryDirectory() as folder:
+        return subprocess.run([*command, *tests], cwd=folder).returncode
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--target", type=Target, choices=TARGETS)
+    parser.add_argument("tests", nargs="*", help="a file in cases/, or one test: data.OwnBranch")
+    args = parser.parse_args()
+    if args.target:
+        if args.target is Target.BMV2 and not shutil.which(BMV2):
+            parser.error(f"{BMV2} is not on PATH")
+        return run_on(args.target, args.tests)
+    failed = False
+    for target in TARGETS:
+        if target is Target.BMV2 and not shutil.which(BMV2):
+            print(f"PTF on bmv2: not run, the target is absent ({BMV2} is not on PATH)")
+            continue
+        print(f"PTF on {target}:", flush=True)
+        again = [sys.executable, "-m", __package__, "--target", target, *args.tests]
+        failed |= subprocess.run(again, cwd=HERE.parent).returncode != 0
+    return int(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
