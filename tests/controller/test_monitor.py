@@ -9,7 +9,7 @@ from dataclasses import replace
 import pytest
 
 from meadcast.controller import query
-from meadcast.topology import edit, load
+from meadcast.topology import dumps, edit, load
 from tests.controller.watching import link_states, lossless, status, way_taken
 
 
@@ -73,6 +73,7 @@ def test_a_dead_control_channel_is_not_a_dead_link_and_holds_up_no_repair(
         lab.change(lambda topology: replace(topology, routers={**topology.routers, "r2": r2}))
         with lossless(lab):
             channel.frozen.set()
+            lab.topology_file.write_text(dumps(edit.configure(lab.topology, "all", min_dsts=2)))
             eventually(lambda: status(lab)["switches"]["r2"]["state"] == "unreachable")
         settle(lab, ignore=["r2"])
         assert way_taken(lab) == "r2"
