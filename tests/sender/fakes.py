@@ -36,12 +36,20 @@ def figure_2_5(*rest, **options):
     return paths | {host(60, number): [r0, r2, r6] for number in (4, 5)}
 
 
+def path_to(destination, paths):
+    """The routers on the way to a receiver, or to a router's own address."""
+    if destination in paths:
+        return paths[destination]
+    ways = (p[: i + 1] for p in paths.values() for i, r in enumerate(p) if r.address == destination)
+    return next(ways, [])
+
+
 def responses(request, path, linux=False):
     """Yields each answering router, its hop number and the routing header that it returns."""
     reserved, nonce, receiver = int.from_bytes(request[6:8]), request[8:16], request[16:32]
     for hop, (address, capabilities, key) in enumerate(path, 1):
         probe = capabilities and reserved & 0x0200
-        if probe and reserved & 0x3F != hop:
+        if probe and reserved & 0x3F != hop and address.packed != receiver:
             continue
         says, proof = capabilities or reserved, nonce
         if key and reserved & 0x0100:
@@ -135,7 +143,7 @@ class Uplink:
         self.longest = max(self.longest, len(packet))
         if kind == 43 and rest[0] == 59:
             self.requests.append(packet)
-            for answer in responses(rest, self.paths.get(destination, ()), self.linux):
+            for answer in responses(rest, path_to(destination, dict(self.paths)), self.linux):
                 self.respond(*answer)
             return
         if kind == 44:

@@ -11,7 +11,7 @@ from meadcast.sender.discovery import Discovery
 from meadcast.sender.keys import KeyRing
 from meadcast.sender.options import Options
 from meadcast.wire import decode_response
-from tests.sender.fakes import SOURCE, figure_2_5, host, responses, router
+from tests.sender.fakes import SOURCE, figure_2_5, host, path_to, responses, router
 
 KEY, OTHER_KEY = bytes(range(16)), bytes(range(1, 17))
 
@@ -23,12 +23,13 @@ class Simulation:
         self.paths, self.loss, self.link_delay = paths, loss, link_delay
         self.options, self.keys = Options(**options), KeyRing()
         self.keys.keys = keys
-        self.discovery = Discovery(self.options, self.keys)
+        self.discovery = Discovery(self.options, self.keys, addressing=True)
         for receiver in paths:
             self.discovery.add(receiver)
         self.discovery.start(0)
         self.now, self.probe_at, self.flowing = 0, 0, True
-        self.news, self.sent, self.arrived = [], [], []
+        self.filtered, self.addressed = set(), set()  # routers
+        self.news, self.sent, self.arrived, self.unaddressed = [], [], [], []
         self._in_flight, self._order, self._random = [], itertools.count(), random.Random(1)
 
     @property
@@ -48,12 +49,19 @@ class Simulation:
             if self.now >= self.probe_at:
                 self.probe_at = self.now + self.options.probe_gap
                 if self.flowing:
-                    named = {path[-1]: receiver for receiver, path in self.believed.items() if path}
+                    named = {
+                        path[-1]: (receiver, path[-1] in self.addressed)
+                        for receiver, path in self.believed.items()
+                        if path
+                    }
                     self.discovery.probe(named, self.now)
             for receiver, request in self.discovery.step(self.now):
                 self._carry(receiver, request)
             if self.discovery.take_news(self.now):
-                known = self.discovery.paths.known
+                known = self.discovery.usable_paths()
+                hops = [hop for path in known.values() for hop in path]
+                self.addressed = {hop.router for hop in hops if hop.capabilities.to_router}
+                self.unaddressed.append({hop.router for hop in hops} - self.addressed)
                 self.news.append((self.now, {r: [h.router for h in known[r]] for r in known}))
             arrival = self._in_flight[0][0] if self._in_flight else end
             self.now = max(
@@ -67,7 +75,9 @@ class Simulation:
 
     def _carry(self, receiver, request):
         self.sent.append((self.now, receiver, request))
-        for address, hop, header in responses(request, self.paths[receiver]):
+        for address, hop, header in responses(
+            request, [] if receiver in self.filtered else path_to(receiver, self.paths)
+        ):
             if self._random.random() < (1 - self.loss) ** (2 * hop):
                 when = self.now + 2 * hop * self.link_delay
                 heapq.heappush(self._in_flight, (when, next(self._order), (address, hop, header)))
@@ -85,20 +95,21 @@ def deep_tree(stubs, per_stub, depth=6):
 def test_one_request_each_finds_the_tree_without_waiting_for_the_timeout(capabilities):
     network = Simulation(figure_2_5(capabilities)).run(0.1)
     assert [paths for _, paths in network.news] == [network.truth]
-    assert len(network.sent) == 5
+    assert sum(target in network.paths for _, target, _ in network.sent) == 5
 
 
 def test_rounds_follow_the_interval_and_every_nonce_is_fresh():
     network = Simulation(figure_2_5(), delay=1, interval=3)
     network.flowing = False
     network.run(8)
-    assert [int(when) for when, _, _ in network.sent] == [1] * 5 + [4] * 5 + [7] * 5
-    assert len({request[8:16] for _, _, request in network.sent}) == 15
+    # The first round also asks each of the four routers at its own address.
+    assert [int(when) for when, _, _ in network.sent] == [1] * 9 + [4] * 5 + [7] * 5
+    assert len({request[8:16] for _, _, request in network.sent}) == 19
     assert len(network.news) == 1
 
 
 def test_a_far_network_is_found_and_then_left_in_peace():
-    network = Simulation(deep_tree(2, 2), link_delay=0.05).run(2)
+    network = Simulation(deep_tree(2, 2), link_delay=0.05).run(3)
     assert network.believed == network.truth
     changes = len(network.news)
     assert len(network.run(30).news) == changes
@@ -145,7 +156,20 @@ def test_a_fault_is_seen_within_a_second_and_so_is_its_end(fault, capabilities, 
 def test_a_fault_on_one_branch_leaves_the_others_alone():
     network = Simulation(figure_2_5()).run(1)
     network.paths |= {host(60, n): network.paths[host(60, n)][:2] for n in (4, 5)}
-    assert [paths for _, paths in network.run(3).news[1:]] == [network.truth]
+    assert all(paths == network.truth for _, paths in network.run(3).news[1:])
+    assert network.believed == network.truth
+    assert not any(network.unaddressed)  # its list never went to a receiver instead
+
+
+def test_data_is_addressed_only_to_routers_that_answer_at_their_address():
+    network, r5, r6 = Simulation(figure_2_5()), router(5).address, router(6).address
+    network.filtered = {r5}
+    assert network.run(1).unaddressed == [{r5}]
+    network.filtered = {r5, r6}
+    assert network.run(0.95).unaddressed[-1] == {r5, r6}
+    network.filtered = set()
+    assert network.run(5).unaddressed[-1] == set()
+    assert all(paths == network.truth for _, paths in network.news)
 
 
 def test_random_loss_changes_no_plan():
@@ -173,7 +197,7 @@ def test_receivers_come_and_go_in_mid_round():
 
 def test_without_a_key_only_the_nonce_of_an_open_request_is_believed():
     network = Simulation(figure_2_5()).run(0.2)
-    address, hop, genuine = network.arrived[-1]
+    address, hop, genuine = network.arrived[13]
     others = next(header for _, _, header in network.arrived if header[16:] != genuine[16:])
     further = genuine[:5] + bytes([0xC0 | hop + 1]) + genuine[6:]
     network.hear(router(66).address, 4, further[:8] + bytes(8) + further[16:])
@@ -188,15 +212,15 @@ def test_without_a_key_only_the_nonce_of_an_open_request_is_believed():
 def test_with_a_key_no_bit_of_a_response_can_be_altered():
     paths = figure_2_5(key=KEY)
     network = Simulation({receiver: path[:1] for receiver, path in paths.items()}, [KEY]).run(0.2)
-    _, receiver, request = network.sent[-1]
+    _, receiver, request = network.sent[4]
     *_, (address, hop, header) = responses(request, paths[receiver])
     for bit in range(40, 256):
         network.hear(address, hop, (int.from_bytes(header) ^ 1 << 255 - bit).to_bytes(32))
     network.hear(address + 1, hop, header)
     network.hear(address, hop, header[:8] + request[8:16] + header[16:])
-    assert len(network.run(0.1).news) == 1
+    assert len(network.run(0.6).news) == 1
     network.hear(address, hop, header)
-    assert network.run(0.1).believed[receiver][-1] == address
+    assert network.run(0.6).believed[receiver][-1] == address
 
 
 def test_replayed_responses_do_not_keep_a_dead_router_alive():

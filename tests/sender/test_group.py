@@ -163,6 +163,15 @@ def test_a_receiver_without_a_route_does_not_hurt_the_others(uplink, deliver):
         assert sender.status()["counters"]["send_errors"] == 4
 
 
+def test_data_goes_on_when_the_routers_addresses_lose_their_route(sender, deliver, eventually):
+    assert IPv6Address(deliver(sender, b"before")[0].packet[24:40]) not in figure_2_5()
+    with IPRoute() as netlink:
+        netlink.route("add", dst="fd14::/112", type="blackhole")
+    eventually(lambda: sender.send(b"") or "addressed" not in sender.status()["plan_text"])
+    (data,) = deliver(sender, b"after")
+    assert IPv6Address(data.packet[24:40]) in figure_2_5()
+
+
 def test_keys_change_with_no_restart(uplink, tmp_path, deliver, eventually):
     def probed_with(keys, routers_key):
         (tmp_path / "new").write_text("".join(f"{key}\n" for key in keys))

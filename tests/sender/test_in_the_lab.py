@@ -111,7 +111,9 @@ def test_every_size_and_port_arrives_and_no_host_learns_of_another(lab):
             assert_perfect(sink.reports(source))
             assert_perfect(second_sink.reports(source))
         status = sender.status()
-    assert any(packet["port_list"] for packet in status["plans"][0]["packets"])
+    assert any(
+        packet["port_list"] and packet["to_router"] for packet in status["plans"][0]["packets"]
+    )
     own, others = addresses.pop("c6004").packed, [a.packed for a in addresses.values()]
     for_it = [frame.data for frame in capture.frames if frame.data[38:54] == own]
     assert any(frame[20] == socket.IPPROTO_ROUTING for frame in for_it)
@@ -199,7 +201,7 @@ def test_packet_too_big_from_a_router_lowers_the_size(make_lab, eventually):
     with lab.sink(RECEIVERS, 5001) as sink, running_sender(lab, SENDER, RECEIVERS, 5001) as sender:
         sender.wait()
         with Source(sender.send, size=1200):
-            eventually(lambda: sender.status()["path_mtus"])
+            eventually(lambda: len(sender.status()["path_mtus"]) >= 2)
         assert sender.status()["path_mtus"] == {"fd14::2:60:4": 1280, "fd14::2:60:5": 1280}
         for size in (1000, 1200, 1400):
             (source := Source(sender.send, size=size)).run(10)

@@ -28,7 +28,11 @@ class Group:
     def __init__(self, sock, ports, lose):
         self.receivers = [Receiver(LOOPBACK, port) for port in ports]
         self._socket, self._lose, self.socket = sock, lose, self
-        self.fileno, self.recvfrom = sock.fileno, sock.recvfrom
+        self.fileno = sock.fileno
+
+    def recvfrom(self, *arguments):
+        datagram, origin = self._socket.recvfrom(*arguments)
+        return b"" if self._lose(origin[1], datagram) else datagram, origin
 
     def best_size(self):
         return 1016
@@ -98,7 +102,7 @@ def test_the_dead_and_the_stuck_are_named_and_the_rest_finish_first(rig):
     good, _, arrived = rig.listen()
     dying, dying_folder, died = rig.listen(timeout=0.3)
     stuck, stuck_folder, gave_up = rig.listen()
-    absent = rig.sock.getsockname()[1] ^ 1
+    absent = 1
     counts, done_before_the_end = dict.fromkeys([good, dying, stuck, absent], 0), []
 
     def lose(port, datagram):

@@ -16,6 +16,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from meadcast.bench import sender_rig
+from meadcast.columns import align
 from meadcast.errors import MeadcastError
 from meadcast.sender.options import flag_type, parse_seconds
 
@@ -61,10 +62,10 @@ def _case(programs: dict[str, Sequence[str]], packets: int, runs: int, seconds: 
 
 
 def _table(cases: Sequence[Any]) -> str:
-    lines = [f"{'packets':<9}{'sender':<10}{'datagrams/s':>14}{'for each CPU second':>22}"]
+    rows = [["packets", "sender", "datagrams/s", "for each CPU second"]]
     for case in cases:
         for name, style in (("meadcast", ",.0f"), ("peer", ",.0f"), ("ratio", ".2f")):
             if name in case:
-                wall, cpu = case[name].values()
-                lines.append(f"{case['packets']:<9}{name:<10}{wall:>14{style}}{cpu:>22{style}}")
-    return "\n".join(lines)
+                figures = [format(figure, style) for figure in case[name].values()]
+                rows.append([str(case["packets"]), name, *figures])
+    return "\n".join(align(rows, left=2))

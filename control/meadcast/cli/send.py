@@ -7,6 +7,7 @@ example:
 
 import argparse
 import contextlib
+import gc
 import logging
 import os
 import signal
@@ -53,9 +54,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     logging.basicConfig(format="meadcast send: %(message)s", level=logging.INFO)
-    stop = _readable_on(signal.SIGINT, signal.SIGTERM)
     receivers, port = parse_arguments(args.receivers, args.receiver_files)
     settings = options.options_from(args)
+    stop = _readable_on(signal.SIGINT, signal.SIGTERM)
     with (
         contextlib.closing(tun.Tun(args.tun, args.tun_address)) as device,
         TunSender(device, receivers, port, settings) as sender,
@@ -65,6 +66,7 @@ def run(args: argparse.Namespace) -> int:
     ):
         _log.info("send UDP to %s to reach %d receiver(s)", device.address, len(receivers))
         threading.Thread(target=_report, args=[sender.editions(), args], daemon=True).start()
+        gc.freeze()  # what exists now stays, and need not lengthen the collector's pauses
         sender.serve(stop)
         counters = sender.status()["counters"]
     _log.info(

@@ -2,12 +2,14 @@
 
 A *round* surveys every receiver. Between rounds, while data flows, a *probe* asks each router
 that a plan names whether it is still there. A probe that goes unanswered becomes a survey.
+
+Data may be addressed to a router, whose address a network can filter or leave unrouted while it
+carries everything else. Such a router is therefore probed *directly*, at that address.
 """
 
 import heapq
 import itertools
 import math
-import secrets
 from collections import OrderedDict, deque
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -17,9 +19,9 @@ from meadcast.planning import Hop
 from meadcast.sender.keys import KeyRing
 from meadcast.sender.options import Options
 from meadcast.sender.paths import Paths
-from meadcast.sender.receivers import is_routable
-from meadcast.sender.survey import Request, Survey, patience
-from meadcast.wire import NONCE_SIZE, Response, encode_request
+from meadcast.sender.requests import OpenRequests
+from meadcast.sender.survey import Path, Request, Survey, patience
+from meadcast.wire import Response
 
 # Every router on the path answers a request, so bursts are kept well below a switch's queue.
 REQUEST_RATE = 2000
@@ -39,8 +41,9 @@ class DiscoveryCounters:
 
 
 class Discovery:
-    def __init__(self, options: Options, keys: KeyRing) -> None:
-        self._options, self._keys = options, keys
+    def __init__(self, options: Options, keys: KeyRing, addressing: bool) -> None:
+        self._options, self._addressing = options, addressing
+        self._requests = OpenRequests(options, keys)
         self.paths = Paths()
         self.counters = DiscoveryCounters()
         self._round_trips: dict[IPv6Address, float] = {}  # its keys are the receivers
@@ -52,14 +55,17 @@ class Discovery:
         self._in_round: set[Survey] = set()
         self._timers: list[tuple[float, int, Survey]] = []
         self._order = itertools.count()
-        self._open: dict[IPv6Address, list[Request]] = {}
-        self._by_age: deque[Request] = deque()
+        self._asked_directly: set[IPv6Address] = set()  # in this round
         self._send_at = -math.inf
         self._news_at = math.inf
 
     @property
     def settled(self) -> bool:
-        return len(self.paths.known) == len(self._round_trips)
+        new_routers = (s.direct and s.target not in self.paths.reached for s in self._in_round)
+        return len(self.paths.known) == len(self._round_trips) and not any(new_routers)
+
+    def usable_paths(self) -> dict[IPv6Address, Path]:
+        return self.paths.usable() if self._addressing else self.paths.known.copy()
 
     def start(self, now: float) -> None:
         self._round_at = now + self._options.delay
@@ -73,19 +79,22 @@ class Discovery:
     def remove(self, receiver: IPv6Address) -> None:
         del self._round_trips[receiver]
         self._routine.pop(receiver, None)
-        self._open.pop(receiver, None)
         self._concluded.pop(receiver, None)
-        if survey := self._active.get(receiver):
+        if (survey := self._active.get(receiver)) and not survey.direct:
             self._end(survey)
         if receiver in self.paths.known:
             self.paths.forget(receiver)
 
-    def probe(self, routers: Mapping[IPv6Address, IPv6Address], now: float) -> None:
-        """Probes each router on the way to its receiver, and looks whether faults have cleared."""
-        for router, receiver in routers.items():
-            if (path := self.paths.known.get(receiver)) and receiver not in self._active:
+    def probe(self, routers: Mapping[IPv6Address, tuple[IPv6Address, bool]], now: float) -> None:
+        """Probes routers, each given with a receiver and whether data is addressed to the router.
+
+        It also looks whether faults have cleared.
+        """
+        for router, (receiver, addressed) in routers.items():
+            if path := self.paths.known.get(receiver):
                 hop = next((hop for hop in path if hop.router == router), path[-1])
-                self._urgent.append(self._begin(Survey(receiver, now, hop)))
+                direct = addressed and bool(self.paths.reached.get(hop.router))
+                self._hurry(Survey(receiver, now, hop, direct=direct))
         for receiver, fault in self.paths.faults.items():
             if now - fault.checked >= (now - fault.since) / _FAULT_BACKOFF:
                 fault.checked = now
@@ -93,14 +102,13 @@ class Discovery:
 
     def step(self, now: float) -> Iterator[tuple[IPv6Address, bytes]]:
         """Does what is due, and yields the requests to send."""
-        self._expire(now)
         while self._timers and self._timers[0][0] <= now:
             self._look_at(heapq.heappop(self._timers)[2], now)
         self._turn_round(now)
         self._send_at = max(self._send_at, now - (_BURST - 1) / REQUEST_RATE)
         while self._send_at <= now and (survey := self._next_survey(now)):
             self._send_at += 1 / REQUEST_RATE
-            yield survey.receiver, self._request(survey, now)
+            yield survey.target, self._request(survey, now)
 
     def next_step(self) -> float:
         """When `step` or `take_news` next has something to do."""
@@ -121,20 +129,25 @@ class Discovery:
         return False
 
     def receive(self, response: Response, hop_limit: int, source: IPv6Address, now: float) -> None:
-        self._expire(now)
-        request = self._request_for(response, source)
-        if not request:
+        if not (answered := self._requests.answered_by(response, source, now)):
             self.counters.rejected_responses += 1
             return
         self.counters.responses += 1
-        survey, receiver = request.survey, response.receiver
+        survey, request = answered
         hop = request.answers[response.hops] = Hop.from_response(response, hop_limit)
+        if survey.direct:
+            self._end(survey)
+            self._reach(survey, hop, now)
+        elif survey.receiver in self._round_trips:
+            self._hear(survey, request, hop, now)
+
+    def _hear(self, survey: Survey, request: Request, hop: Hop, now: float) -> None:
+        receiver = survey.receiver
         self.paths.heard(hop, now)
         known = self.paths.known.get(receiver)
-        if not known or hop.number >= known[-1].number:
-            self._time(
-                receiver, now - request.sent, fresh=not known or hop.number > known[-1].number
-            )
+        if (further := hop.number - (known[-1].number if known else 0)) >= 0:
+            old, sample = self._round_trips[receiver], now - request.sent
+            self._round_trips[receiver] = sample if further else old + (sample - old) / 4
         if self._active.get(receiver) is not survey:
             # A late answer counts, unless a newer survey has spoken since.
             latest = self._concluded.get(receiver) == survey.started
@@ -143,27 +156,8 @@ class Discovery:
         elif hop == survey.probe and len(survey.requests) == 1:
             self._end(survey)
         elif known is None:  # routers further on may follow
-            survey.due = max(survey.due, now + patience(self._round_trips[receiver]))
-
-    def _request_for(self, response: Response, source: IPv6Address) -> Request | None:
-        if is_routable(response.router) and response.router != response.receiver:
-            for request in reversed(self._open.get(response.receiver, ())):
-                if response.answers(request.nonce, source, self._keys.keys):
-                    return None if response.hops in request.answers else request
-        return None
-
-    def _time(self, receiver: IPv6Address, sample: float, fresh: bool) -> None:
-        old = self._round_trips[receiver]
-        self._round_trips[receiver] = sample if fresh else old + (sample - old) / 4
-
-    def _expire(self, now: float) -> None:
-        while self._by_age and self._by_age[0].sent + self._options.timeout < now:
-            request = self._by_age.popleft()
-            requests = self._open.get(receiver := request.survey.receiver, [])
-            if request in requests:
-                requests.remove(request)
-                if not requests:
-                    del self._open[receiver]
+            due = request.sent + patience(self._round_trips[receiver])
+            survey.due = max(survey.due, due, now + patience(0))
 
     def _turn_round(self, now: float) -> None:
         if self._round_at is None and not (self._routine or self._in_round):
@@ -173,6 +167,7 @@ class Discovery:
                 None if self._round_trips else now + (self._options.interval or math.inf)
             )
             self.counters.rounds += 1
+            self._asked_directly.clear()
             self._routine.update(dict.fromkeys(self._round_trips))
 
     def _survey_soon(self, receivers: Iterable[IPv6Address]) -> None:
@@ -184,48 +179,46 @@ class Discovery:
     def _next_survey(self, now: float) -> Survey | None:
         while self._urgent:
             survey = self._urgent.popleft()
-            if self._active.get(survey.receiver) is survey:
+            if self._active.get(survey.target) is survey:
                 return survey
         while self._routine:
             receiver = self._routine.popitem(last=False)[0]
             running = self._active.get(receiver)
-            if running and (len(running.requests) > 1 or not running.probe):
+            if running and not running.direct and (len(running.requests) > 1 or not running.probe):
                 continue  # it is being surveyed in full already
-            survey = self._begin(Survey(receiver, now))
+            survey = self._active[receiver] = Survey(receiver, now)
             self._in_round.add(survey)
             return survey
         return None
 
-    def _begin(self, survey: Survey) -> Survey:
-        self._active[survey.receiver] = survey
-        return survey
+    def _hurry(self, survey: Survey) -> bool:
+        if idle := survey.target not in self._active:
+            self._active[survey.target] = survey
+            self._urgent.append(survey)
+        return idle
 
     def _end(self, survey: Survey) -> None:
-        del self._active[survey.receiver]
+        if self._active.get(survey.target) is survey:
+            del self._active[survey.target]
         self._in_round.discard(survey)
 
     def _request(self, survey: Survey, now: float) -> bytes:
-        receiver = survey.receiver
-        probe = survey.probe.number if survey.probe and not survey.requests else None
-        request = Request(survey, secrets.token_bytes(NONCE_SIZE), now)
-        survey.requests.append(request)
-        self._open.setdefault(receiver, []).append(request)
-        self._by_age.append(request)
-        wait = survey.wait(self.paths.known.get(receiver), self._round_trips[receiver])
+        is_probe = bool(survey.next_probe()) and survey not in self._in_round
+        self.counters.probes += is_probe
+        self.counters.requests += not is_probe
+        request, receiver = self._requests.open(survey, now), survey.receiver
+        wait = survey.wait(self.paths.known.get(receiver), self._round_trips.get(receiver, 0))
         survey.due = now + min(wait, self._options.timeout)
         heapq.heappush(self._timers, (survey.due, next(self._order), survey))
-        self.counters.probes += bool(probe)
-        self.counters.requests += not probe
-        tagged = bool(self._keys.keys)
-        return encode_request(
-            receiver, request.nonce, self._options.wire, tagged=tagged, probe=probe
-        )
+        return request
 
     def _look_at(self, survey: Survey, now: float) -> None:
-        if self._active.get(survey.receiver) is not survey:
-            return
-        if survey.due > now:
+        if self._active.get(survey.target) is not survey:
+            self._end(survey)
+        elif survey.due > now:
             heapq.heappush(self._timers, (survey.due, next(self._order), survey))
+        elif survey.direct:
+            self._miss_directly(survey, now)
         elif survey.tries_left(self.paths.known.get(survey.receiver)) > 0:
             self._urgent.append(survey)
         else:
@@ -233,12 +226,45 @@ class Discovery:
             self._concluded[survey.receiver] = survey.started
             self._adopt(survey, survey.found(), now)
 
-    def _adopt(self, survey: Survey, path: tuple[Hop, ...], now: float) -> None:
+    def _miss_directly(self, survey: Survey, now: float) -> None:
+        reached, receiver = self.paths.reached.get(survey.target), survey.receiver
+        if reached and len(survey.requests) == 1:
+            self._survey_soon([receiver])
+        # If the router has stopped, its list must not go to a receiver instead. So the verdict on
+        # its address waits for the verdict on the path.
+        running = self._active.get(receiver, survey)
+        path_in_doubt = reached and (not running.direct or receiver in self._routine)
+        if survey.direct_tries_left(reached) > 0 or path_in_doubt:
+            self._urgent.append(survey)
+        else:
+            self._end(survey)
+            self._reach(survey, None, now)
+
+    def _reach(self, survey: Survey, answer: Hop | None, now: float) -> None:
+        old = self.paths.reached.get(survey.target)
+        new = self.paths.reached[survey.target] = answer.number if answer else 0
+        if old and answer and survey.probe:
+            if old != new or answer.capabilities != survey.probe.capabilities:
+                self._survey_soon([survey.receiver])
+        elif old != new:
+            self._tell(now, bad=bool(old))
+
+    def _adopt(self, survey: Survey, path: Path, now: float) -> None:
         old = self.paths.known.get(survey.receiver)
-        if path == old:
-            return
-        self._survey_soon(self.paths.adopt(survey.receiver, path, survey.started))
+        if path != old:
+            self._survey_soon(self.paths.adopt(survey.receiver, path, survey.started))
+            broken = not {hop[:3] for hop in old or ()} <= {hop[:3] for hop in path}
+            self.counters.paths_broken += broken
+            self._tell(now, bad=broken)
+        for hop in path if self._addressing else ():
+            reached = self.paths.reached.get(hop.router)
+            if reached or not hop.capabilities.to_router:
+                continue
+            due = reached is None or hop.router not in self._asked_directly
+            if due and self._hurry(direct := Survey(survey.receiver, now, hop, direct=True)):
+                self._asked_directly.add(hop.router)
+                self._in_round.add(direct)
+
+    def _tell(self, now: float, bad: bool) -> None:
         # Data may be going to a router that is not there, so bad news does not wait.
-        lost = not set(old or ()) <= set(path)
-        self.counters.paths_broken += lost
-        self._news_at = min(self._news_at, now if lost else now + _NEWS_DELAY)
+        self._news_at = min(self._news_at, now if bad else now + _NEWS_DELAY)

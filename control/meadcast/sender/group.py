@@ -50,7 +50,8 @@ class Sender:
             nothing = Knowledge(network.source, (), {}, Mtu(), settled=True)
             self._plans = Plans(self._planner, Outlet(network.data, slots, options.wire), nothing)
             parts.callback(self._plans.close)
-            self._monitor = Monitor(network, options, keys, self._plans)
+            addressing = getattr(self._planner, "rules", None) is not Rules.BASE
+            self._monitor = Monitor(network, options, keys, self._plans, addressing)
             parts.callback(self._monitor.close)
             self._transmitter = Transmitter(self._plans, slots, self._monitor.wake)
             self._monitor.join(members)

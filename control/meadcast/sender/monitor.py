@@ -6,7 +6,7 @@ import os
 import select
 import threading
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from ipaddress import IPv6Address
 
 from meadcast.errors import MeadcastError
@@ -27,9 +27,11 @@ _log = logging.getLogger(__name__)
 
 
 class Monitor:
-    def __init__(self, network: Network, options: Options, keys: KeyRing, plans: Plans) -> None:
+    def __init__(
+        self, network: Network, options: Options, keys: KeyRing, plans: Plans, addressing: bool
+    ) -> None:
         self._network, self._options, self._keys, self._plans = network, options, keys, plans
-        self.discovery = Discovery(options, keys)
+        self.discovery = Discovery(options, keys, addressing)
         self.unreachable = self.too_big = 0
         self.barred: set[IPv6Address] = set()  # addresses that lead back into the sender
         self._mtus = PathMtus()
@@ -115,7 +117,7 @@ class Monitor:
         self._network.source = source
 
     def _publish(self) -> int:
-        paths, source = self.discovery.paths.known.copy(), self._network.source
+        paths, source = self.discovery.usable_paths(), self._network.source
         members, settled = tuple(self._members), self.discovery.settled
         return self._plans.update(Knowledge(source, members, paths, self._mtus.current(), settled))
 
@@ -168,32 +170,32 @@ class Monitor:
             self._probe_at = now + max(gap, 2 * len(routers or ()) / REQUEST_RATE)
         return self._probe_at
 
-    def _named_routers(self) -> dict[IPv6Address, IPv6Address]:
-        """Each with the receiver that data for it may be addressed to."""
+    def _named_routers(self) -> dict[IPv6Address, tuple[IPv6Address, bool]]:
+        """Each with its first receiver, and whether data is addressed to the router instead."""
         return {
-            branch.router: branch.receivers[0].address
+            branch.router: (branch.receivers[0].address, packet.to_router)
             for _, plan in self._plans.current.plans()
             for packet in plan.packets
             for branch in packet.branches
         }
 
     def _read_errors(self, now: float) -> bool:
-        narrowed = False
+        too_big = []
         for mtu, quote in self._network.icmp_errors():
             if mtu is None:
                 self.unreachable += IPv6Address(quote[24:40]) in self._ports
-                continue
-            self.too_big += 1
-            plans = [plan for _, plan in self._plans.current.plans()]
-            narrowed |= self._mtus.too_big(mtu, quote, plans, now)
-        return narrowed
+            else:
+                too_big.append((mtu, quote))
+        self.too_big += len(too_big)
+        plans = (plan for _, plan in self._plans.current.plans())
+        return bool(too_big) and self._mtus.too_big(too_big, plans, now)
 
     def _review_mtus(self, transmitter: Transmitter, now: float) -> bool:
         changed = False
         if now >= self._mtus_at:
             self._mtus_at = now + _MTU_POLL
             changed = self._mtus.expire(now)
-        suspects: Sequence[IPv6Address] = [
+        suspects = [
             transmitter.mtu_suspects.popleft() for _ in range(len(transmitter.mtu_suspects))
         ]
         for address in self._ports.keys() & suspects:  # an interface's MTU has shrunk

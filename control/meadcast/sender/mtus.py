@@ -1,10 +1,10 @@
 """The MTU of the path to each receiver: the route's, until Packet Too Big lowers it. No I/O."""
 
-from collections import Counter
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
 from ipaddress import IPv6Address
 
-from meadcast.planning import Mtu, Plan
+from meadcast.planning import Branch, Mtu, Plan
 from meadcast.sender.datagram import IPV6_SIZE, MIN_MTU, ROUTING
 from meadcast.wire import ADDRESS_SIZE, header_size
 
@@ -30,15 +30,21 @@ class PathMtus:
                 paths[address] = mtu
         return Mtu(link, paths)
 
-    def too_big(self, mtu: int, quote: bytes, plans: Iterable[Plan], now: float) -> bool:
-        """Takes the word of a Packet Too Big that quotes a packet. True if an MTU is now lower."""
-        if not MIN_MTU <= mtu < IPV6_SIZE + int.from_bytes(quote[4:6]):
-            return False
+    def too_big(
+        self, errors: Iterable[tuple[int, bytes]], plans: Iterable[Plan], now: float
+    ) -> bool:
+        """Takes the MTU and the quoted packet of each Packet Too Big. True if an MTU is lower."""
+        branches: defaultdict[IPv6Address, list[Branch]] = defaultdict(list)
+        for branch in (b for plan in plans for packet in plan.packets for b in packet.branches):
+            for destination in (branch.router, branch.receivers[0].address):
+                branches[destination].append(branch)
         lowered = False
-        for address in _bound_for(quote, plans):
-            if address in self.routes and mtu < self._learned.get(address, (mtu + 1,))[0]:
-                self._learned[address] = mtu, now + _LIFETIME
-                lowered = True
+        for mtu, quote in errors:
+            plausible = MIN_MTU <= mtu < IPV6_SIZE + int.from_bytes(quote[4:6])
+            for address in _bound_for(quote, branches) if plausible else ():
+                if address in self.routes and mtu < self._learned.get(address, (mtu + 1,))[0]:
+                    self._learned[address] = mtu, now + _LIFETIME
+                    lowered = True
         return lowered
 
     def expire(self, now: float) -> bool:
@@ -49,7 +55,7 @@ class PathMtus:
         return bool(lapsed)
 
 
-def _bound_for(quote: bytes, plans: Iterable[Plan]) -> set[IPv6Address]:
+def _bound_for(quote: bytes, branches: Mapping[IPv6Address, list[Branch]]) -> set[IPv6Address]:
     """The receivers behind the narrow link, as far as the quote tells."""
     destination = IPv6Address(quote[24:IPV6_SIZE])
     found = {destination}
@@ -57,10 +63,7 @@ def _bound_for(quote: bytes, plans: Iterable[Plan]) -> set[IPv6Address]:
         return found
     # A copy that was not trimmed still lists branches that went other ways, so only the branch
     # that it was addressed for is certain. Any other there will cause its own error in turn.
-    for packet in (packet for plan in plans for packet in plan.packets):
-        for branch in packet.branches:
-            if destination in (branch.router, branch.receivers[0].address):
-                found.update(receiver.address for receiver in branch.receivers)
+    found.update(r.address for branch in branches.get(destination, ()) for r in branch.receivers)
     start = IPV6_SIZE + header_size(0)
     if len(quote) > start and quote[IPV6_SIZE + 6] & 0x80:  # trimmed: its whole list is bound there
         end = min(start + ADDRESS_SIZE * quote[IPV6_SIZE + 4], len(quote) - ADDRESS_SIZE + 1)

@@ -1,12 +1,15 @@
 """What the sender believes of the path to each receiver, and the faults that it watches."""
 
+import functools
 from collections import defaultdict
 from dataclasses import dataclass
 from ipaddress import IPv6Address
+from typing import TypeVar
 
 from meadcast.planning import Hop
 from meadcast.sender.survey import Path
 
+_T = TypeVar("_T")
 _Place = tuple[int, int]  # a router's address and hop number
 
 
@@ -24,8 +27,25 @@ class Paths:
     def __init__(self) -> None:
         self.known: dict[IPv6Address, Path] = {}
         self.faults: dict[IPv6Address, Fault] = {}
+        # The hop number at which a router answered at its own address, or 0 if it did not.
+        self.reached: dict[IPv6Address, int] = {}
         self._behind: defaultdict[_Place, set[IPv6Address]] = defaultdict(set)
         self._heard: dict[_Place, float] = {}
+
+    def usable(self) -> dict[IPv6Address, Path]:
+        """The paths, with no router offering to be addressed unless it answered at its address."""
+
+        @functools.cache
+        def confirmed(hop: Hop) -> Hop:
+            if self.reached.get(hop.router):
+                return hop
+            return hop._replace(capabilities=hop.capabilities._replace(to_router=False))
+
+        present = {address for address, _ in self._behind}
+        self.reached = {r: hops for r, hops in self.reached.items() if int(r) in present}
+        if sum(map(bool, self.reached.values())) == len(present):
+            return self.known.copy()
+        return {receiver: tuple(map(confirmed, path)) for receiver, path in self.known.items()}
 
     def heard(self, hop: Hop, now: float) -> None:
         if (place := _place(hop)) in self._behind:
@@ -69,7 +89,13 @@ class Paths:
             if not self._behind[place]:
                 del self._behind[place]
                 self._heard.pop(place, None)
-        self.known[receiver] = path
+        self.known[receiver] = _shared(tuple(map(_shared, path)))
+
+
+@functools.lru_cache(1 << 15)
+def _shared(value: _T) -> _T:
+    """One object for equal values. The garbage collector stops the data while it visits each."""
+    return value
 
 
 def _place(hop: Hop) -> _Place:

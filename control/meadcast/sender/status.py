@@ -3,6 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
+from meadcast.columns import align
 from meadcast.planning import Node, Packet, Plan, format_plan, format_tree
 from meadcast.sender.datagram import IPV6_SIZE
 from meadcast.sender.monitor import Monitor
@@ -49,7 +50,7 @@ def format_plans(edition: Edition) -> str:
 def format_status(status: dict[str, Any]) -> str:
     counters = status["counters"]
     lines = [f"{len(status['receivers']):,} receiver(s), from {status['source']}", ""]
-    lines += [f"{name.replace('_', ' '):26}{value:>16,}" for name, value in counters.items()]
+    lines += align([(name.replace("_", " "), f"{value:,}") for name, value in counters.items()])
     lines += [f"MTU to {address}: {mtu}" for address, mtu in status["path_mtus"].items()]
     return "\n".join([*lines, "", status["tree_text"], "", status["plan_text"]])
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from ipaddress import IPv6Address
 
 from meadcast.planning import Hop
+from meadcast.wire import MAX_HOPS
 
 Path = tuple[Hop, ...]  # by hop number
 
@@ -18,7 +19,6 @@ _LEAST_PATIENCE = 0.04
 
 @dataclass(eq=False, slots=True)
 class Request:
-    survey: "Survey"
     nonce: bytes
     sent: float
     answers: dict[int, Hop] = field(default_factory=dict)
@@ -33,6 +33,17 @@ class Survey:
     probe: Hop | None = None
     requests: list[Request] = field(default_factory=list)
     due: float = 0  # when to look at the answers
+    direct: bool = False  # it asks `probe` at the router's own address, and learns of no path
+
+    @property
+    def target(self) -> IPv6Address:
+        return self.probe.router if self.probe and self.direct else self.receiver
+
+    def next_probe(self) -> int | None:
+        """The hop number for the next request, if that is a probe."""
+        if self.direct:
+            return MAX_HOPS  # so that the routers on the way stay silent
+        return self.probe.number if self.probe and not self.requests else None
 
     def found(self) -> Path:
         """The answers to all its requests, except to those that went another way than the last."""
@@ -55,6 +66,11 @@ class Survey:
         if (has_gap and found != known) or (known is None and not found):
             return _TRIES_FOR_UNKNOWN - len(self.requests)
         return 0
+
+    def direct_tries_left(self, reached: int | None) -> int:
+        """`reached` is None for a new router, and 0 for one that did not answer last time."""
+        tries = _TRIES_FOR_UNKNOWN if reached is None else _TRIES_FOR_KNOWN if reached else 1
+        return tries - len(self.requests)
 
     def wait(self, known: Path | None, round_trip: float) -> float:
         """How long to wait after the request just sent."""
