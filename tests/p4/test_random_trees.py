@@ -48,7 +48,7 @@ def address(router):
 
 
 class Network:
-    """Router 0 is next to the sender. Each has a LAN, and port FIRST_CHILD + n leads to router n."""
+    """Router 0 is next to the sender. Each has a LAN. Port FIRST_CHILD + n leads to router n."""
 
     def __init__(self, parents, kinds, hosts, min_dsts):
         self.parents = parents
@@ -76,7 +76,7 @@ class Network:
         return [*self.path(self.parents[router]), router] if router else [0]
 
     def send(self, packet):
-        """The IPv6 packets that reach a host or the sender, and the copies on each downward link."""
+        """The packets that reach a host or the sender, and the copies on each downward link."""
         arrived, copies, moving = [], Counter(), [(0, s.UP, packet)]
         while moving:
             router, port, packet = moving.pop()
