@@ -11,7 +11,7 @@ from softswitch.translate.document import Json, bit_width
 from softswitch.translate.expressions import Scope
 from softswitch.translate.fields import store_words
 from softswitch.translate.primitives import Primitives
-from softswitch.translate.tables import describe_table, key_target
+from softswitch.translate.tables import describe_table
 
 
 class Controls:
@@ -78,7 +78,7 @@ class Controls:
         tables = self._arrays.layout.tables
         if node["name"] in tables:
             raise PipelineError(f"there are two tables named {node['name']!r:.80}")
-        table = describe_table(node, len(tables), self._scope, self._actions)
+        table = describe_table(node, len(tables), self._scope.headers, self._actions)
         tables[node["name"]] = table
         lines = [f"const struct table *table = p->engine->tables + {table.index};"]
         lines += self._lookup(node, table) if table.key else ["struct entry *hit = NULL;"]
@@ -93,7 +93,7 @@ class Controls:
     def _lookup(self, node: Json, table: Table) -> list[str]:
         lines, offset = [f"u64 key[{table.key_words}] = {{0}};"], 0
         for part, described in zip(node["key"], table.key, strict=True):
-            field = key_target(part, self._scope)
+            field = self._scope.headers.field(*part["target"])
             value = values.arithmetic("&", field.bits(), values.constant(described.mask))
             lines.append(f"if ({field.valid}) {store_words(f'key + {offset}', value, field.width)}")
             offset += word_count(field.width)

@@ -3,14 +3,13 @@
 from softswitch.errors import PipelineError, unsupported
 from softswitch.layout import Action, Call, FieldMatch, KeyField, Match, Table, ones, prefix_mask
 from softswitch.translate.document import Json, hexadecimal, integer
-from softswitch.translate.expressions import Scope
-from softswitch.translate.fields import Field
+from softswitch.translate.headers import Headers
 
 _MATCH_KINDS = ("exact", "lpm", "ternary", "range")
 _MAX_PRIORITY = ones(31)
 
 
-def describe_table(node: Json, index: int, scope: Scope, actions: dict[int, Action]) -> Table:
+def describe_table(node: Json, index: int, headers: Headers, actions: dict[int, Action]) -> Table:
     name = node["name"]
     if node["type"] != "simple":
         raise unsupported("the action profile of table", name)
@@ -26,7 +25,7 @@ def describe_table(node: Json, index: int, scope: Scope, actions: dict[int, Acti
     table = Table(
         index=index,
         size=integer(node["max_size"], f"the size of table {name!r:.80}", 0, ones(32)),
-        key=[_key_field(part, scope) for part in node["key"]],
+        key=[_key_field(part, headers) for part in node["key"]],
         actions=[actions[number] for number in node["action_ids"]],
         default=call(node["default_entry"]),
         const_entries={},
@@ -43,17 +42,13 @@ def describe_table(node: Json, index: int, scope: Scope, actions: dict[int, Acti
     return table
 
 
-def key_target(node: Json, scope: Scope) -> Field:
-    """p4c writes an expression here for a stack's element with a run-time index."""
-    target = node["target"]
-    return scope.headers.field(*target) if isinstance(target, list) else scope.field(target)
-
-
-def _key_field(node: Json, scope: Scope) -> KeyField:
+def _key_field(node: Json, headers: Headers) -> KeyField:
     kind = node["match_type"]
     if kind not in _MATCH_KINDS:
         raise unsupported("the match kind", kind)
-    width = key_target(node, scope).width
+    if not isinstance(node["target"], list):  # p4c can write this, but bmv2 cannot load it
+        raise unsupported("an expression in place of a field, as the key", node.get("name"))
+    width = headers.field(*node["target"]).width
     if kind == "range" and width > 64:
         raise unsupported("a range match of more than 64 bits, on", node.get("name"))
     mask = hexadecimal(node["mask"]) if node.get("mask") else -1

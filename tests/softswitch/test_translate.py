@@ -43,6 +43,10 @@ def with_section(section, **node):
         (with_table(support_timeout=True), "idle timeouts, in table 'run'"),
         (with_table(next_tables={"act": "run"}), "the loop through 'run'"),
         (with_table(key=[{"match_type": "selector"}]), "the match kind 'selector'"),
+        (
+            with_table(key=[{"match_type": "exact", "name": "k", "target": X}]),
+            "an expression in place of a field, as the key 'k'",
+        ),
         (with_section("header_unions"), "the header union 'thing'"),
         (with_section("parse_vsets"), "the parser value set 'thing'"),
         (with_section("learn_lists"), "the digest 'thing'"),
