@@ -57,7 +57,7 @@ def test_a_router_that_stops_doing_m2u_is_left_out(lab):
 def test_under_the_base_rules_the_same_router_leaks_as_the_thesis_found(lab):
     """Which also shows that the captures can see a leak."""
     fault = outages.SCENARIOS["router-stops-m2u"]
-    assert outage_rig.disturb(lab, fault, ["--planner", "thesis", "-I", "0"]).leaked > 0
+    assert outage_rig.disturb(lab, fault, ["--planner", "thesis"]).leaked > 0
 
 
 def test_forged_responses_change_nothing(lab):

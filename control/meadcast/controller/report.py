@@ -13,6 +13,7 @@ from meadcast.controller.monitor import LinkState
 from meadcast.controller.network import Network
 
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+_TURN_SECONDS = 0.05  # after which a slow switch no longer keeps the next one waiting
 
 
 def readiness(network: Network, topology_problem: str | None) -> dict[str, Any]:
@@ -34,11 +35,14 @@ async def status(network: Network, topology_problem: str | None) -> dict[str, An
     }
     summary = readiness(network, topology_problem)
 
-    async def read(agent: Agent, counter: str) -> None:
-        switches[agent.name][counter] = await agent.counters(counter)
+    async def read(agent: Agent) -> None:
+        for counter in ("packets", "drops"):
+            switches[agent.name][counter] = await agent.counters(counter)
 
-    agents = network.agents.values()
-    await asyncio.gather(*(read(a, counter) for a in agents for counter in ("packets", "drops")))
+    # In turn, because decoding all the answers at once would hold up the link probes.
+    async with asyncio.TaskGroup() as reads:
+        for agent in list(network.agents.values()):
+            await asyncio.wait([reads.create_task(read(agent))], timeout=_TURN_SECONDS)
     return summary | {"switches": switches, "links": links}
 
 

@@ -18,6 +18,7 @@ from meadcast.p4rt.tls import Tls
 _Result = TypeVar("_Result")
 _QUEUED_PACKETS = 65536
 _RETRY_SECONDS = 0.05
+_starting_loop = threading.Lock()
 
 
 class Switch:
@@ -121,4 +122,6 @@ def _loop() -> asyncio.AbstractEventLoop:
 
 
 def _run(coroutine: Coroutine[Any, Any, _Result]) -> _Result:
-    return asyncio.run_coroutine_threadsafe(coroutine, _loop()).result()
+    with _starting_loop:
+        loop = _loop()
+    return asyncio.run_coroutine_threadsafe(coroutine, loop).result()
