@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 from ipaddress import IPv6Address
+from pathlib import Path
 
 import pytest
 from pyroute2 import IPRoute
@@ -18,7 +19,7 @@ MEADCAST = [sys.executable, "-m", "meadcast"]
 
 
 @pytest.fixture
-def uplink(needs_tun):
+def uplink(needs_tun, eventually):
     """Moves the test, and what it starts, into a network where Figure 2.5's routers answer."""
     with contextlib.ExitStack() as stack:
         stack.callback(os.close, home := namespaces.current("net"))
@@ -34,6 +35,9 @@ def uplink(needs_tun):
             netlink.link("set", index=1, state="up")
             netlink.link("set", index=index, mtu=1500, txqlen=100_000)
             netlink.addr("add", index=index, address=str(SOURCE), prefixlen=32)
+            # The kernel finishes a new address in the background.
+            routes = Path("/proc/thread-self/net/ipv6_route")
+            eventually(lambda: f"{SOURCE.packed.hex()} 80 " in routes.read_text())
         far_end = stack.enter_context(contextlib.closing(Uplink(device.file)))
         far_end.paths = figure_2_5()
         yield far_end

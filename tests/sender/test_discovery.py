@@ -153,12 +153,28 @@ def test_a_fault_is_seen_within_a_second_and_so_is_its_end(fault, capabilities, 
     assert network.run(0.95).believed == network.truth
 
 
+@pytest.mark.parametrize("stubs", [100, 400])
+def test_a_firewall_before_many_routers_is_seen_as_quickly(stubs):
+    network = Simulation(deep_tree(stubs, 1, depth=3), interval=600).run(2.01)
+    assert len(network.addressed) == stubs + 2
+    network.paths = {receiver: path[:1] for receiver, path in network.paths.items()}
+    assert network.run(0.95).believed == network.truth
+
+
 def test_a_fault_on_one_branch_leaves_the_others_alone():
     network = Simulation(figure_2_5()).run(1)
     network.paths |= {host(60, n): network.paths[host(60, n)][:2] for n in (4, 5)}
     assert all(paths == network.truth for _, paths in network.run(3).news[1:])
     assert network.believed == network.truth
     assert not any(network.unaddressed)  # its list never went to a receiver instead
+
+
+@pytest.mark.parametrize("moment", range(0, 60, 15))
+def test_a_router_that_stops_in_mid_round_never_has_its_list_sent_to_a_receiver(moment):
+    network = Simulation(figure_2_5(), interval=0.35).run(0.38 + moment / 1000)
+    network.paths |= {host(60, n): network.paths[host(60, n)][:2] for n in (4, 5)}
+    assert network.run(0.95).believed == network.truth
+    assert not any(network.unaddressed)
 
 
 def test_data_is_addressed_only_to_routers_that_answer_at_their_address():

@@ -1,7 +1,7 @@
 """Measures how many datagrams a second the sender forwards, beside a peer such as mdc_send.
 
 Each program runs alone in a network namespace. Its TUN device is kept full, and its packets end at
-the far side of a veth.
+the far side of a veth. It also times the way from starting to the first MEADcast packet.
 
 example:
   meadcast bench sender --peer ./mdc_send
@@ -41,8 +41,16 @@ def run(args: argparse.Namespace) -> int:
         programs["peer"] = [peer]
     sender_rig.build()
     cases = [_case(programs, packets, args.runs, args.seconds) for packets in _PACKETS]
-    report = {"datagram_size": sender_rig.SIZE, "cases": cases}
-    print(json.dumps(report, indent=2) if args.json else _table(cases))
+    starts = {
+        name: statistics.median(sender_rig.time_start(command) for _ in range(args.runs))
+        for name, command in programs.items()
+    }
+    if args.json:
+        report = {"datagram_size": sender_rig.SIZE, "cases": cases, "start_seconds": starts}
+        print(json.dumps(report, indent=2))
+    else:
+        times = ", ".join(f"{name} {seconds:.3f} s" for name, seconds in starts.items())
+        print(f"{_table(cases)}\n\nfrom start to MEADcast: {times}")
     return 0
 
 

@@ -6,9 +6,10 @@ import select
 import socket
 import subprocess
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from ipaddress import IPv6Address
 from pathlib import Path
+from subprocess import DEVNULL
 from typing import NamedTuple
 
 from pyroute2 import IPRoute
@@ -52,31 +53,51 @@ def build() -> None:
 
 def measure(command: Sequence[str], packets: int, seconds: float) -> Speed:
     """The datagrams that it forwards when each takes this many MEADcast packets."""
+    flags = ["-d", "1", "-T", "1", "-I", "3600", "--max", "10"]
+    with _sending_meadcast([*command, *flags], packets, gap=0.1) as (application, pid, _):
+        return _flood(application, pid, packets, seconds)
+
+
+def time_start(command: Sequence[str]) -> float:
+    """The seconds from starting the program to its first MEADcast data, under steady traffic."""
+    with _sending_meadcast([*command, "--wait"], packets=1, gap=0.002) as (_, _, took):
+        return took
+
+
+@contextlib.contextmanager
+def _sending_meadcast(
+    command: Sequence[str], packets: int, gap: float
+) -> Iterator[tuple[socket.socket, int, float]]:
+    """Runs a sender. Yields an application's socket, the process id and how long it took."""
     receivers = [
         str(_RECEIVERS + (router << 16) + host)
         for router in range(1, packets + 1)
         for host in range(1, _PER_ROUTER + 1)
     ]
-    flags = ["-i", _LINK, "-a", _SOURCE, "-d", "1", "-T", "1", "-I", "3600", "--max", "10"]
+    arguments = [*command, "-i", _LINK, "-a", _SOURCE, *receivers, "5001"]
     with (
         socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as tap,
         socket.socket(socket.AF_INET6, socket.SOCK_DGRAM) as application,
     ):
         tap.bind((_FAR_END, _IPV6))
-        quiet = subprocess.DEVNULL
-        with subprocess.Popen(
-            [*command, *flags, *receivers, "5001"], stdout=quiet, stderr=quiet
-        ) as sender:
+        start = time.monotonic()
+        with subprocess.Popen(arguments, stdout=DEVNULL, stderr=DEVNULL) as sender:
             try:
-                _play_routers(tap, application, sender, packets)
-                tap.close()  # from here on a packet costs only its way over the veth
-                return _flood(application, sender.pid, packets, seconds)
+                _play_routers(tap, application, sender, packets, gap)
+                took = time.monotonic() - start
+                # From here on a packet costs only its way over the veth.
+                tap.close()
+                yield application, sender.pid, took
             finally:
                 sender.kill()
 
 
 def _play_routers(
-    tap: socket.socket, application: socket.socket, sender: "subprocess.Popen[bytes]", packets: int
+    tap: socket.socket,
+    application: socket.socket,
+    sender: "subprocess.Popen[bytes]",
+    packets: int,
+    gap: float,
 ) -> None:
     """Answers discovery until a datagram leaves as just the MEADcast packets that it should."""
     deadline = time.monotonic() + _START_SECONDS
@@ -84,7 +105,7 @@ def _play_routers(
         with contextlib.suppress(OSError):  # its TUN device may not be there yet
             application.sendto(bytes(SIZE), (str(DEFAULT_ADDRESS), 5001))
         data = []
-        while select.select([tap], [], [], 0.1)[0]:
+        while select.select([tap], [], [], gap)[0]:
             frame = tap.recv(2000)
             packet = frame[_ETHERNET:]
             if packet[6] == socket.IPPROTO_ROUTING and packet[40] == socket.IPPROTO_NONE:

@@ -21,6 +21,9 @@ from meadcast.sender.plans import Edition
 from meadcast.sender.receivers import parse_address, parse_arguments
 from meadcast.sender.service import TunSender
 from meadcast.sender.status import format_plans
+from meadcast.wire import header_size
+
+_SHORTEST_USEFUL_LIST = 3  # a router and two receivers
 
 _log = logging.getLogger("meadcast.send")
 
@@ -87,7 +90,15 @@ def _readable_on(*signals: signal.Signals) -> int:
 
 def _report(editions: Iterable[Edition], args: argparse.Namespace) -> None:
     shown: dict[str, str] = {}
+    hinted = False
     for edition in editions:
+        # Applications' defaults fill the MTU, and would otherwise save nothing without a word.
+        largest = edition.knowledge.mtu.room(0) - header_size(_SHORTEST_USEFUL_LIST)
+        if not hinted and any(sizes[0] > largest for sizes in edition.used.copy()):
+            hinted = True
+            _log.info(
+                "datagrams above %d bytes leave no room for a list, and go as unicast", largest
+            )
         if not edition.knowledge.settled:
             continue
         texts = {

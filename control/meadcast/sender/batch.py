@@ -8,7 +8,7 @@ The changing words of all packets lie side by side, and are computed at once as 
 one large integer.
 """
 
-import random
+import os
 import socket
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
@@ -141,7 +141,7 @@ class Batch:
         refused = []
         for index in self._oversized:
             address, port = self._unicast[index]
-            mtu, ident = IPV6_UDP_SIZE - self._shortfalls[index], random.getrandbits(32)
+            mtu, ident = IPV6_UDP_SIZE - self._shortfalls[index], int.from_bytes(os.urandom(4))
             ends = self._source + address.packed
             target = socket.inet_ntop(socket.AF_INET6, address.packed), 0
             try:

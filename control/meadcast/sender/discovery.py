@@ -10,7 +10,7 @@ carries everything else. Such a router is therefore probed *directly*, at that a
 import heapq
 import itertools
 import math
-from collections import OrderedDict, deque
+from collections import OrderedDict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from ipaddress import IPv6Address
@@ -49,7 +49,7 @@ class Discovery:
         self._round_trips: dict[IPv6Address, float] = {}  # its keys are the receivers
         self._round_at: float | None = math.inf  # None during a round
         self._routine: OrderedDict[IPv6Address, None] = OrderedDict()
-        self._urgent: deque[Survey] = deque()
+        self._urgent: list[tuple[int, int, Survey]] = []
         self._active: dict[IPv6Address, Survey] = {}
         self._concluded: dict[IPv6Address, float] = {}  # when its last full survey began
         self._in_round: set[Survey] = set()
@@ -178,7 +178,7 @@ class Discovery:
 
     def _next_survey(self, now: float) -> Survey | None:
         while self._urgent:
-            survey = self._urgent.popleft()
+            survey = heapq.heappop(self._urgent)[2]
             if self._active.get(survey.target) is survey:
                 return survey
         while self._routine:
@@ -194,8 +194,17 @@ class Discovery:
     def _hurry(self, survey: Survey) -> bool:
         if idle := survey.target not in self._active:
             self._active[survey.target] = survey
-            self._urgent.append(survey)
+            self._queue(survey)
         return idle
+
+    def _queue(self, survey: Survey) -> None:
+        # When a fault hits many, those nearest to a verdict go first: one verdict may settle all.
+        rank = 0 if survey.direct else -len(survey.requests) - 1
+        heapq.heappush(self._urgent, (rank, next(self._order), survey))
+
+    def _look_later(self, survey: Survey, due: float) -> None:
+        survey.due = due
+        heapq.heappush(self._timers, (due, next(self._order), survey))
 
     def _end(self, survey: Survey) -> None:
         if self._active.get(survey.target) is survey:
@@ -208,19 +217,18 @@ class Discovery:
         self.counters.requests += not is_probe
         request, receiver = self._requests.open(survey, now), survey.receiver
         wait = survey.wait(self.paths.known.get(receiver), self._round_trips.get(receiver, 0))
-        survey.due = now + min(wait, self._options.timeout)
-        heapq.heappush(self._timers, (survey.due, next(self._order), survey))
+        self._look_later(survey, now + min(wait, self._options.timeout))
         return request
 
     def _look_at(self, survey: Survey, now: float) -> None:
         if self._active.get(survey.target) is not survey:
             self._end(survey)
         elif survey.due > now:
-            heapq.heappush(self._timers, (survey.due, next(self._order), survey))
+            self._look_later(survey, survey.due)
         elif survey.direct:
             self._miss_directly(survey, now)
         elif survey.tries_left(self.paths.known.get(survey.receiver)) > 0:
-            self._urgent.append(survey)
+            self._queue(survey)
         else:
             self._end(survey)
             self._concluded[survey.receiver] = survey.started
@@ -228,14 +236,15 @@ class Discovery:
 
     def _miss_directly(self, survey: Survey, now: float) -> None:
         reached, receiver = self.paths.reached.get(survey.target), survey.receiver
-        if reached and len(survey.requests) == 1:
-            self._survey_soon([receiver])
-        # If the router has stopped, its list must not go to a receiver instead. So the verdict on
-        # its address waits for the verdict on the path.
-        running = self._active.get(receiver, survey)
-        path_in_doubt = reached and (not running.direct or receiver in self._routine)
-        if survey.direct_tries_left(reached) > 0 or path_in_doubt:
-            self._urgent.append(survey)
+        surveyed = self._concluded.get(receiver, -math.inf) >= survey.started
+        if path_in_doubt := bool(reached) and receiver in self._round_trips and not surveyed:
+            self._hurry(Survey(receiver, now))
+        if survey.direct_tries_left(reached) > 0:
+            self._queue(survey)
+        elif path_in_doubt:
+            # If the router has stopped, its list must not go to a receiver instead. So the
+            # verdict on its address waits for the verdict on the path.
+            self._look_later(survey, now + patience(0))
         else:
             self._end(survey)
             self._reach(survey, None, now)

@@ -1,6 +1,6 @@
 """The requests that await responses, and the test of whether a response answers one."""
 
-import secrets
+import os
 from collections import deque
 from ipaddress import IPv6Address
 
@@ -20,7 +20,7 @@ class OpenRequests:
     def open(self, survey: Survey, now: float) -> bytes:
         """Adds a request to the survey, and returns its routing header."""
         self._expire(now)
-        probe, request = survey.next_probe(), Request(secrets.token_bytes(NONCE_SIZE), now)
+        probe, request = survey.next_probe(), Request(os.urandom(NONCE_SIZE), now)
         survey.requests.append(request)
         self._by_target.setdefault(survey.target, []).append((survey, request))
         self._by_age.append((now, survey.target))
