@@ -61,6 +61,7 @@ def add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "receivers",
         nargs="*",
+        default=[],
         metavar="ADDRESS... PORT",
         help="receivers as address, [address]:port, name or name:port, then the port for those"
         " that have none",
