@@ -1,0 +1,1 @@
+"""Other ways round missing IP multicast, built to be compared with MEADcast."""
