@@ -48,6 +48,10 @@ class Session(ABC):
     def sink(self) -> Sink:
         return Sink({receiver: self.listen(receiver) for receiver in self.group.receivers})
 
+    def prepared_for(self, size: int) -> bool:
+        """Whether datagrams of a size that it has begun to send now take their final way."""
+        return True
+
     def rerouted(self) -> None:  # noqa: B027
         """Unicast routes have changed, as a routing protocol would tell each router."""
 

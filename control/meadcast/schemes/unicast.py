@@ -7,6 +7,9 @@ from collections.abc import Iterator
 from meadcast.lab import Lab
 from meadcast.schemes import Fabric, Group, Scheme, Session, Traits
 
+# Less than a limited link queues, so that it holds the sender back and drops nothing.
+_SEND_BUFFER = 32 << 10
+
 
 class _Copies(Session):
     def __init__(self, lab: Lab, group: Group, port: int, application: socket.socket) -> None:
@@ -29,4 +32,5 @@ class Unicast(Scheme):
     @contextlib.contextmanager
     def start(self, fabric: Fabric, group: Group, port: int) -> Iterator[Session]:
         with fabric.lab.open_socket(group.sender) as application:
+            application.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)
             yield _Copies(fabric.lab, group, port, application)

@@ -1,0 +1,50 @@
+"""The options and the ending that the benchmarks with a report share."""
+
+import argparse
+import json
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from meadcast.bench import report
+from meadcast.bench.report.page import describe_run
+from meadcast.bench.results import Result
+from meadcast.errors import MeadcastError
+from meadcast.lab import Target
+
+
+def add_arguments(parser: argparse.ArgumentParser, folder: Path | None) -> None:
+    add = parser.add_argument
+    add("--target", choices=[str(t) for t in Target], default=str(Target.AUTO), help="the switch")
+    add("--json", action="store_true", help="print JSON instead of tables")
+    where = f" (default: {folder})" if folder else ""
+    add("--out", type=Path, default=folder, metavar="DIR", help=f"for JSON and HTML{where}")
+
+
+def prepare(args: argparse.Namespace) -> Target:
+    """Fails now on what would otherwise fail after minutes of measuring."""
+    target = Target(args.target).resolve()
+    if args.out:
+        try:
+            args.out.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise MeadcastError(f"cannot make the folder {args.out}: {error.strerror}") from None
+        if not os.access(args.out, os.W_OK | os.X_OK):
+            raise MeadcastError(f"cannot write in {args.out}; name another folder with --out")
+    return target
+
+
+def finish(
+    args: argparse.Namespace, title: str, result: Result, sections: Sequence[report.Section]
+) -> None:
+    saved = []
+    try:
+        if args.out:
+            html = report.as_html(title, result, sections)
+            saved = report.save(args.out, f"{result['benchmark']}-{result['target']}", result, html)
+    finally:
+        text = f"# {title}\n\n{describe_run(result)}\n\n{report.as_text(sections)}"
+        print(json.dumps(result, indent=2) if args.json else text, flush=True)
+    if saved:
+        print(f"\nSaved {' and '.join(map(str, saved))}", file=sys.stderr)

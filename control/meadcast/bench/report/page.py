@@ -1,0 +1,86 @@
+"""Puts sections together as text or as a page, and saves a run."""
+
+import itertools
+import json
+from collections.abc import Mapping, Sequence
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, NamedTuple
+from xml.etree.ElementTree import Element, tostring
+
+from meadcast.bench.report.markup import tag
+from meadcast.bench.report.table import Table
+
+# The page has no scripts and fetches nothing, and a browser is told to keep it so.
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'"
+
+
+class Section(NamedTuple):
+    """Text shows only the title and the tables."""
+
+    title: str
+    text: str
+    tables: Sequence[Table] = ()
+    figures: Sequence[Element] = ()
+    remarks: Sequence[str] = ()  # what the figures come to; text shows these too
+
+
+def as_text(sections: Sequence[Section]) -> str:
+    parts = []
+    for section in sections:
+        if section.tables or section.remarks:
+            parts += [f"## {section.title}", *(table.markdown() for table in section.tables)]
+        if section.remarks:
+            parts.append("\n".join(f"- {remark}" for remark in section.remarks))
+    return "\n\n".join(parts)
+
+
+def as_html(title: str, result: Mapping[str, Any], sections: Sequence[Section]) -> str:
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", http_equiv="Content-Security-Policy", content=_POLICY),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("title", title),
+        tag("style", (files(__package__) / "style.css").read_text(encoding="utf-8")),
+    )
+    contents = [tag("a", each.title, href=f"#part-{n}") for n, each in enumerate(sections)]
+    header = tag(
+        "header",
+        tag("h1", title),
+        tag("p", tag("code", result["command"])),
+        tag("p", describe_run(result)),
+        tag("nav", *contents),
+    )
+    body = tag("body", header, tag("main", *itertools.starmap(_section, enumerate(sections))))
+    page = tostring(tag("html", head, body, lang="en"), encoding="unicode", method="html")
+    return f"<!DOCTYPE html>\n{page}\n"
+
+
+def describe_run(result: Mapping[str, Any]) -> str:
+    machine = result["machine"]
+    switch = "bmv2" if result["target"] == "bmv2" else "the embedded switch"
+    return (
+        f"Measured on {switch} by meadcast {result['version']}, {result['date'][:10]}. "
+        f"{machine['cpu']}, {machine['cores']} cores, Linux {machine['kernel']}, "
+        f"load average {machine['load_at_start']:.1f} at the start."
+    )
+
+
+def save(folder: Path, name: str, result: Mapping[str, Any], html: str) -> list[Path]:
+    """Writes NAME.json and NAME.html, or NAME-2 and so on: an earlier run is never replaced."""
+    stems = itertools.chain([name], (f"{name}-{n}" for n in itertools.count(2)))
+    pairs = ([folder / f"{stem}.json", folder / f"{stem}.html"] for stem in stems)
+    paths = next(pair for pair in pairs if not any(path.exists() for path in pair))
+    for path, text in zip(paths, (json.dumps(result, indent=1) + "\n", html), strict=True):
+        path.write_text(text, encoding="utf-8", errors="replace")
+    return paths
+
+
+def _section(number: int, section: Section) -> Element:
+    parts = [tag("h2", section.title), tag("p", section.text)]
+    if section.remarks:
+        parts.append(tag("ul", *(tag("li", remark) for remark in section.remarks)))
+    if section.figures:
+        parts.append(tag("div", *section.figures, class_="figures"))
+    return tag("section", *parts, *(t.html() for t in section.tables), id=f"part-{number}")
