@@ -1,5 +1,6 @@
 """Turns bmv2 JSON into a loaded library, compiling it only if nobody has done so before."""
 
+import contextlib
 import ctypes
 import functools
 import hashlib
@@ -49,10 +50,16 @@ def _load(document: bytes, command: tuple[str, ...]) -> tuple[ctypes.CDLL, Layou
     key = hashlib.sha256(setting + document).hexdigest()
     with cache.open_cache() as directory, cache.locked(directory, key):
         library, layout = directory / f"{key}.so", directory / f"{key}.layout"
-        if not (library.exists() and layout.exists()):
-            cache.prune(directory)
-            _build(document, command, library, layout)
-        return ctypes.CDLL(str(library)), pickle.loads(layout.read_bytes())
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):  # absent or damaged
+            return _open(library, layout)
+        cache.prune(directory)
+        _build(document, command, library, layout)
+        return _open(library, layout)
+
+
+def _open(library: Path, layout: Path) -> tuple[ctypes.CDLL, Layout]:
+    described = pickle.loads(layout.read_bytes())
+    return ctypes.CDLL(str(library)), described
 
 
 def _build(document: bytes, command: tuple[str, ...], library: Path, layout: Path) -> None:

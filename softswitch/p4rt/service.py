@@ -173,10 +173,10 @@ class Service:
         except SoftswitchError as error:
             response = p4runtime_pb2.StreamMessageResponse()
             response.error.canonical_code, response.error.message = int(error.code), str(error)
-            details = (
-                response.error.packet_out if request.HasField("packet") else response.error.other
-            )
-            details.SetInParent()
+            if request.HasField("packet"):
+                response.error.packet_out.packet_out.CopyFrom(request.packet)
+            else:
+                response.error.other.SetInParent()
             controller.offer(response)
 
     def _device(self) -> Device:

@@ -49,6 +49,8 @@ class _Table:
     def write(self, operation: int, message: Message) -> None:
         if message.idle_timeout_ns or message.HasField("time_since_last_hit"):
             raise SoftswitchError("its entries do not age")
+        if message.is_const:
+            raise SoftswitchError("is_const is set only in what the switch returns")
         if message.is_default_action:
             self._write_default(operation, message)
             return

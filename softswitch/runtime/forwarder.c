@@ -15,6 +15,7 @@
 enum {
     BATCH = 64,
     FLUSH_BYTES = 128 << 10, /* what waits to leave should still be in the processor's cache */
+    CACHE_LINE = 64,
     MAC_ADDRESSES = 12,
     VLAN_TAG = 4,
 };
@@ -76,10 +77,15 @@ static void flush(struct forwarder *forwarder)
     outputs->used = 0;
 }
 
+static u8 *slot_ahead(const struct port *port, u32 steps)
+{
+    return port->ring + (size_t)((port->next_slot + steps) % port->slot_count) * port->slot_size;
+}
+
 /* The next filled slot of a ring, or NULL. */
 static struct tpacket2_hdr *filled_slot(const struct port *port)
 {
-    struct tpacket2_hdr *slot = (void *)(port->ring + (size_t)port->next_slot * port->slot_size);
+    struct tpacket2_hdr *slot = (void *)slot_ahead(port, 0);
     return __atomic_load_n(&slot->tp_status, __ATOMIC_ACQUIRE) & TP_STATUS_USER ? slot : NULL;
 }
 
@@ -125,6 +131,10 @@ static bool process_from_ring(struct forwarder *forwarder, struct port *port)
     struct tpacket2_hdr *slot = filled_slot(port);
     if (!slot)
         return false;
+    /* Another processor wrote the next frame, which is probably as long as this one. */
+    const u8 *following = slot_ahead(port, 1);
+    for (u32 at = 0; at < slot->tp_mac + slot->tp_snaplen; at += CACHE_LINE)
+        __builtin_prefetch(following + at);
     u32 length;
     const u8 *frame = frame_of(forwarder, port, slot, &length);
     if (frame)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from softswitch.errors import PipelineError, unsupported
+from softswitch.errors import unsupported
 from softswitch.layout import ones, word_count
 from softswitch.translate import values
 from softswitch.translate.document import (
@@ -153,11 +153,6 @@ class Scope:
         if isinstance(field, WireField) and not field.signed and 0 <= count.low == count.high:
             return field.without_low_bits(count.low).bits()
         return values.shift_right(self.value(node), count)
-
-
-def same_type(first: Header, second: Header) -> None:
-    if list(first.type.spans.values()) != list(second.type.spans.values()):
-        raise PipelineError(f"{second.type.name!r:.80} is assigned to {first.type.name!r:.80}")
 
 
 def _cast(operator: str, value: Value, width: int) -> Value:

@@ -49,7 +49,7 @@ class HeaderType:
             if any(flags[1:]):
                 raise unsupported("the saturating field", name)
             if width == "*":
-                if start % 8 or self.varbit is not None or node.get("length_exp"):
+                if start % 8 or fixed % 8 or self.varbit is not None or node.get("length_exp"):
                     raise unsupported("the unaligned or self-sizing varbit field", name)
                 self.varbit = name
                 width = bit_width(8 * integer(node["max_length"], "max_length", 0, 2**16) - fixed)
@@ -58,6 +58,10 @@ class HeaderType:
         self.bits = start
         self.size = start // 8
         self.fixed_size = fixed // 8
+
+    def require_same(self, other: "HeaderType") -> None:
+        if (self.spans, self.varbit) != (other.spans, other.varbit):
+            raise PipelineError(f"{other.name!r:.80} is assigned to {self.name!r:.80}")
 
 
 @dataclass(frozen=True)

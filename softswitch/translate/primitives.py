@@ -8,7 +8,7 @@ from softswitch.translate import values
 from softswitch.translate.arrays import Arrays
 from softswitch.translate.calculations import Calculations
 from softswitch.translate.document import Json, integer
-from softswitch.translate.expressions import Scope, kind_of, same_type
+from softswitch.translate.expressions import Scope, kind_of
 from softswitch.translate.fields import WireField, store_words
 
 _CLONE_SESSION_MASK = 0x7FFF
@@ -105,12 +105,12 @@ class Primitives:
 
     def _assign_header(self, target: Json, source: Json) -> str:
         to, origin = self.scope.header(target), self.scope.header(source)
-        same_type(to, origin)
+        to.type.require_same(origin.type)
         return f"assign_header(p, {to.struct}, {origin.struct});"
 
     def _assign_stack(self, target: Json, source: Json) -> str:
         to, origin = self.scope.stack(target), self.scope.stack(source)
-        same_type(to.first, origin.first)
+        to.first.type.require_same(origin.first.type)
         integer(origin.depth, "the depth of an assigned stack", to.depth, to.depth)
         return (
             f"move_headers(p, {to.first.struct}, {origin.first.struct}, {to.depth}); "

@@ -44,6 +44,16 @@ def test_of_many_switches_one_translates_and_compiles(home, monkeypatch):
     assert sum("softswitch.translate" in modules for modules in imported) == 1
 
 
+@pytest.mark.parametrize("suffix", ["so", "layout"])
+def test_a_damaged_entry_is_built_again(home, suffix):
+    command = [sys.executable, "-c", LOAD, builder.encode(PROGRAM)]
+    subprocess.run(command, check=True, capture_output=True)
+    (path,) = chosen().glob(f"*.{suffix}")
+    path.write_bytes(b"")
+    subprocess.run(command, check=True, capture_output=True)
+    assert path.stat().st_size > 0
+
+
 def test_the_cache_is_private_and_in_the_home_directory(home):
     assert chosen() == home / ".cache" / "softswitch"
     assert chosen().stat().st_mode & 0o777 == 0o700

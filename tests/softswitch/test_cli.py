@@ -11,7 +11,7 @@ from p4.v1 import p4runtime_pb2, p4runtime_pb2_grpc
 
 from softswitch import cli
 from tests.softswitch import features
-from tests.softswitch.features import Op, ask, request
+from tests.softswitch.features import Op, action, ask, entry, request
 from tests.softswitch.harness import (
     DEADLINE,
     SOFTSWITCH,
@@ -20,6 +20,7 @@ from tests.softswitch.harness import (
     command_of,
     connect,
     free_address,
+    insert,
     running,
 )
 
@@ -69,6 +70,11 @@ def test_it_survives_bad_requests_and_ends_cleanly_on_a_signal(number):
         client.standing()
         client.load(features.JSON, features.P4INFO)
         assert code_of(lambda: client.load(b"{}", features.P4INFO)) == "INVALID_ARGUMENT"
+        reconcile = (features.JSON, features.P4INFO, "RECONCILE_AND_COMMIT")
+        assert code_of(lambda: client.load(*reconcile)) == "UNIMPLEMENTED"
+        assert client.results(insert(entry("by_prefix", "is_const: true", action("fallback")))) == [
+            "INVALID_ARGUMENT"
+        ]
         client.send(request(Op.ECHO), [(1, b"\xff\xff")])
         assert "does not fit in 9 bits" in client.receive().error.message
         client.send(request(Op.RECIRCULATE, n=1))

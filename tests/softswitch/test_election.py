@@ -72,6 +72,12 @@ def test_a_controller_that_has_left_cannot_write(client):
     assert code_of(lambda: client.write(insert(keyed(1)))) == "PERMISSION_DENIED"
 
 
+def test_a_write_with_no_controller_and_no_election_id(client, target):
+    client.close()
+    expected = "OK" if target == "bmv2" else "PERMISSION_DENIED"
+    assert code_of(lambda: client.write(insert(keyed(1)), election_id=None)) == expected
+
+
 def test_sixteen_controllers_at_most(primary, channel):
     with contextlib.ExitStack() as streams:
         for number in range(11, 26):

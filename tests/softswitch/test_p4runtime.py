@@ -43,10 +43,17 @@ def test_byte_strings_may_be_padded_past_their_width(client):
     assert client.read(entry("by_key")) == [keyed(5)]
 
 
-@pytest.mark.parametrize("bad", [keyed(0x10000), keyed(1, answer=0x1000), keyed(b"")])
-def test_byte_strings_that_are_too_wide_or_empty(client, target, bad):
+@pytest.mark.parametrize("bad", [keyed(0x10000), keyed(1, answer=0x1000)])
+def test_byte_strings_that_are_too_wide(client, target, bad):
     # bmv2 does not use the code that the specification asks for.
     assert client.results(insert(bad)) == [INVALID if target == "bmv2" else "OUT_OF_RANGE"]
+
+
+def test_an_empty_byte_string_and_a_range_of_everything(client, target):
+    whole = entry("by_range", match("range", low=0, high=0xFFFF), ANSWER, "priority: 1")
+    # The specification forbids both, and bmv2 accepts them.
+    expected = ["OK", "OK"] if target == "bmv2" else ["OUT_OF_RANGE", INVALID]
+    assert client.results(insert(keyed(b"")), insert(whole)) == expected
 
 
 def test_a_batch_reports_each_update_and_applies_the_good_ones(client):
@@ -92,7 +99,6 @@ def test_a_full_table(client, target):
         (("by_mask", match("ternary", value=3, mask=1), ANSWER, "priority: 1"), INVALID),
         (("by_mask", match("ternary", value=0, mask=0), ANSWER, "priority: 1"), INVALID),
         (("by_range", match("range", low=2, high=1), ANSWER, "priority: 1"), INVALID),
-        (("by_range", match("range", low=0, high=0xFFFF), ANSWER, "priority: 1"), INVALID),
         (("setting", DEFAULT, ANSWER), INVALID),
         (("no table", KEY, ANSWER), INVALID),
     ],
@@ -244,3 +250,23 @@ def test_a_saved_pipeline_takes_writes_and_forwards_once_committed(client):
     client.write(insert(keyed(1, answer=9)))
     client.load(None, None, "COMMIT")
     assert ask(client, Op.EXACT, key=1).value == 9
+
+
+def test_a_new_pipeline_starts_with_no_groups_sessions_or_counts(client, target):
+    client.write(insert(group(20, 1)), insert(session(20, 1)))
+    ask(client, Op.COUNT)
+    client.load(features.JSON, features.P4INFO, cookie=2)
+    assert client.read(group(0), session(0)) == []
+    assert client.read(cell("counter", "cells", 0))[0].counter_entry.data.packet_count == 0
+    # bmv2 forgets the group only in P4Runtime. Its replicas live on, beside any new ones.
+    expected = [1, 2] if target == "bmv2" else [2]
+    client.write(insert(group(20, 2)))
+    copies = features.replies(client, len(expected), Op.MULTICAST, key=20)
+    assert [copy.replica for copy in copies] == expected
+    client.write(delete(group(20)))
+
+
+def test_a_clone_session_cannot_truncate(client, target):
+    short = session(21, 1)
+    short.packet_replication_engine_entry.clone_session_entry.packet_length_bytes = 20
+    assert client.results(insert(short)) == ["UNKNOWN" if target == "bmv2" else "UNIMPLEMENTED"]
