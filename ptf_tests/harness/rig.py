@@ -34,6 +34,7 @@ def running_switch(target, ports):
     with IPRoute() as netlink:
         for port in ports:
             netlink.link("add", ifname=f"port{port}", kind="veth", peer=test_interface(port))
+            interfaces.finish_checksums(f"port{port}")
             command += ["-i", f"{port}@port{port}"]
         for link in list(netlink.get_links()):
             netlink.link("set", index=link["index"], state="up", mtu=VETH_MTU)

@@ -9,7 +9,7 @@ from pathlib import Path
 from meadcast.lab.namespaces import write
 
 _SIOCGIFFLAGS, _SIOCETHTOOL = 0x8913, 0x8946
-_ETHTOOL_GLINK, _ETHTOOL_STXCSUM = 0x0A, 0x17
+_ETHTOOL_GLINK, _ETHTOOL_STXCSUM, _ETHTOOL_SGSO = 0x0A, 0x17, 0x24
 _IFF_RUNNING = 0x40
 
 # A node says nothing unasked, so that counters and captures hold only an experiment's packets.
@@ -38,6 +38,8 @@ def set_up_fabric() -> None:
 def finish_checksums(interface: str) -> None:
     """Turns off the offload with which a veth leaves checksums unfinished and packets uncut."""
     _ethtool(interface, _ETHTOOL_STXCSUM)
+    # While any segmentation is on, libpcap allows 64 KB a frame, and bmv2's ring holds only 30.
+    _ethtool(interface, _ETHTOOL_SGSO)
 
 
 def is_running(interface: str) -> bool:
