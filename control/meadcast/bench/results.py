@@ -5,7 +5,7 @@ import platform
 import re
 import shlex
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from meadcast.bench.measuring import Measurement
 from meadcast.bench.runner import Outcome
 from meadcast.lab import Target
 from meadcast.planning import ThesisPlanner
-from meadcast.predict.group import mode_of
+from meadcast.predict.group import Group, mode_of
 from meadcast.topology import Topology
 from meadcast.topology.model import Mode
 
@@ -53,10 +53,18 @@ def network(topology: Topology) -> Result:
     }
 
 
+def members(topology: Topology, groups: Sequence[Group]) -> Result:
+    lan_of = topology.lan_of
+    return {
+        "sender_lans": {group.sender: lan_of[group.sender].name for group in groups},
+        "receiver_lans": sorted({lan_of[name].name for each in groups for name in each.receivers}),
+    }
+
+
 def experiment(each: Experiment, outcomes: Mapping[str, Outcome]) -> Result:
     """MEADcast's main figures, then everything for each scheme."""
     schemes = {name: _scheme(each, name, outcomes) for name in outcomes}
-    ours, lan_of = schemes["meadcast"], each.network.lan_of
+    ours = schemes["meadcast"]
     routers = each.topology.routers.values()
     known = (each.case, each.per_stub or 1)
     figures = {
@@ -78,8 +86,7 @@ def experiment(each: Experiment, outcomes: Mapping[str, Outcome]) -> Result:
         "thesis": {name: figure._asdict() for name, figure in figures.items() if figure},
         "discovery": outcomes["meadcast"].discovery,
         "capable": [router.name for router in routers if mode_of(router) is not Mode.OFF],
-        "sender_lans": {group.sender: lan_of[group.sender].name for group in each.groups},
-        "receiver_lans": sorted({lan_of[r].name for g in each.groups for r in g.receivers}),
+        **members(each.network, each.groups),
         "schemes": schemes,
     }
 
