@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
 import grpc
 import pytest
@@ -62,6 +63,15 @@ def test_the_controller_can_be_killed_and_restarted(lab):
     assert delivers(lab)
     lab.restart("controller")
     assert lab.processes()["controller"] not in (None, first)
+
+
+def test_the_controller_can_be_told_of_fewer_routers_than_were_built(lab):
+    whole = load(lab.topology_file)
+    routers = {name: router for name, router in whole.routers.items() if name != "r3"}
+    links = tuple(link for link in whole.links if "r3" not in link.name)
+    lab.change(lambda _: replace(whole, routers=routers, links=links))
+    assert delivers(lab)
+    lab.change(lambda _: whole)
 
 
 def test_without_a_controller_switches_are_empty_and_within_reach(make_lab, target):

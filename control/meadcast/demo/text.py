@@ -65,7 +65,9 @@ def _links(topology: Topology, comparison: Comparison) -> list[str]:
 
     figures = {f"{a} → {b}": total([(a, b)]) for a, b in used}
     scale = _BAR / max(map(max, figures.values()), default=1)
-    bars = [("█" * max(1, round(m * scale))).ljust(round(u * scale), "░") for u, m in figures.values()]
+    bars = [
+        ("█" * max(1, round(m * scale))).ljust(round(u * scale), "░") for u, m in figures.values()
+    ]
     rows = [["", "░ unicast", "█ MEADcast", "saved"]]
     for label, (unicast, meadcast) in (figures | {"all links": total(links)}).items():
         saved = round(100 * (1 - meadcast / unicast)) if unicast else 0

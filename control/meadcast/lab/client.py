@@ -48,7 +48,7 @@ class Lab:
         self.topology_file = self._home.topology_file  # the controller follows edits to it
         self.controller_socket = self._home.controller_socket
         self.target = Target(self._ask("target"))
-        self.topology = load(self._home.wiring_file)
+        self.topology = self._as_built = load(self._home.wiring_file)  # `change` replaces it
         self._layout = Layout(self.topology)
 
     @classmethod
@@ -101,7 +101,7 @@ class Lab:
 
     def wait_until_ready(self, timeout: float = 30) -> None:
         """Waits until every switch that was not killed follows the topology file."""
-        readiness.wait(self._home, self.topology, self._connect, timeout)
+        readiness.wait(self._home, self._as_built, self._connect, timeout)
 
     # Programs and sockets in nodes
 
@@ -163,7 +163,7 @@ class Lab:
         if router not in self._layout.switches:
             raise MeadcastError(f"{router} is not a P4 switch")
         if router not in self._relays:
-            connect = partial(self._connect, str(self.topology.routers[router].grpc))
+            connect = partial(self._connect, str(self._as_built.routers[router].grpc))
             self._relays[router] = Relay(self.directory / f"relay-{os.urandom(4).hex()}", connect)
         return f"unix:{self._relays[router].path}"
 

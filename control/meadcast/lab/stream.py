@@ -165,15 +165,17 @@ class Sink:
         It waits for stragglers until all have arrived, or none has for `quiet` seconds.
         """
         names = list(receivers or self._sockets)
-        seen, deadline = -1, 0.0
+        sent, seen, deadline = source.sent, -1, 0.0
         while True:
             time.sleep(0.05)  # Also gives the double of the last datagram time to arrive.
+            if source.sent != sent:
+                raise MeadcastError("a stream has no account until its source has stopped")
             self._read()
             counts = [len(self._arrivals[name][source.id]) // 2 for name in names]
             if sum(counts) != seen:
                 seen, deadline = sum(counts), time.monotonic() + quiet
-            elif min(counts, default=source.sent) >= source.sent and all(
-                self._latest(name, source) == source.sent - 1 for name in names
+            elif min(counts, default=sent) >= sent and all(
+                self._latest(name, source) == sent - 1 for name in names
             ):
                 break
             if time.monotonic() > deadline:

@@ -7,6 +7,7 @@ everything in the lab. Until it is told to detach, the end of its standard input
 
 import contextlib
 import errno
+import fcntl
 import json
 import os
 import resource
@@ -51,7 +52,6 @@ class _Supervisor:
         self._processes = Processes(
             home, network.topology, network.layout, self._target, options["controller"]
         )
-        self._owner: list[Any] = [sys.stdin]
         self._stopping = False
         self._follower = None
         if options["source"] and Path(options["source"]).is_file():
@@ -65,12 +65,11 @@ class _Supervisor:
             for name in reversed(self._processes.names):
                 self._processes.start(name)
             _report("")
+            watched = select.poll()
+            watched.register(listener, select.POLLIN)
             while not self._stopping:
-                watched = select.poll()
-                for source in (listener, *self._owner):
-                    watched.register(source, select.POLLIN)
-                ready = dict(watched.poll(follow.INTERVAL_MS))
-                if sys.stdin.fileno() in ready or not self._home.socket.exists():
+                ready = watched.poll(follow.INTERVAL_MS)
+                if not self._home.socket.exists():
                     return  # With its directory gone, nobody could ever stop the lab.
                 with contextlib.suppress(OSError, ValueError, MeadcastError):
                     if ready:
@@ -160,7 +159,7 @@ class _Supervisor:
         self._network.reroute([name for name, pid in self._processes.pids().items() if not pid])
 
     def do_detach(self) -> None:
-        self._owner = []
+        fcntl.fcntl(sys.stdin, fcntl.F_SETFL, 0)
 
     def do_stop(self) -> None:
         self._stopping = True
@@ -193,6 +192,15 @@ def _create_namespaces(home: Home) -> Network:
         raise MeadcastError(f"cannot create a namespace for every node{cure}") from None
 
 
+def _follow_owner() -> None:
+    """Asks for SIGTERM when standard input closes, which interrupts even a long start."""
+    fcntl.fcntl(sys.stdin, fcntl.F_SETOWN, os.getpid())
+    fcntl.fcntl(sys.stdin, fcntl.F_SETSIG, signal.SIGTERM)
+    fcntl.fcntl(sys.stdin, fcntl.F_SETFL, os.O_ASYNC)
+    if select.select([sys.stdin], [], [], 0)[0]:
+        _stop()
+
+
 def _stop(*_: object) -> NoReturn:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     raise SystemExit
@@ -221,6 +229,7 @@ def main(options: dict[str, Any]) -> None:
 
     def supervise() -> None:
         namespaces.follow_parent(keeper, signal.SIGTERM)
+        _follow_owner()
         _Supervisor(home, network, options).run()
 
     namespaces.name_process("lab keeper" if supervisor else "lab supervisor")
