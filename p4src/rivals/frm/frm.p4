@@ -36,9 +36,10 @@ const bit<16> LAN_REPLICA = 0;
 
 // Data comes from hosts as plain UDP, and from neighbours with a shim.
 bool is_data(in headers_t hdr, in ip_state_t ip) {
+    bool is_ours = ip.from_host || ip.recirculated;
     return hdr.ipv6.destination & MULTICAST_MASK == MULTICAST
         && hdr.ipv6.destination[115:112] > LINK_SCOPE
-        && (ip.from_host || ip.recirculated ? hdr.ipv6.next_header == NEXT_UDP : hdr.shim.isValid());
+        && (is_ours ? hdr.ipv6.next_header == NEXT_UDP : hdr.shim.isValid());
 }
 
 control FrmIngress(inout headers_t hdr, inout metadata_t meta,

@@ -43,7 +43,8 @@ control AddShim(inout headers_t hdr, inout filter_t tree, inout standard_metadat
 
     apply {
         if (shims.apply().miss) {
-            discard(standard);
+            mark_to_drop(standard);
+            exit;
         } else if (hdr.shim.words == SHORT_WORDS) {
             hdr.short_filter = { tree[255:0] };
         } else if (hdr.shim.words == MEDIUM_WORDS) {

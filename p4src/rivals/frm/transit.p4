@@ -34,7 +34,8 @@ control Transit(in headers_t hdr, inout metadata_t meta, inout standard_metadata
     }
 
     apply {
-        if (!hdr.udp.isValid() || hdr.ipv6.payload_length != hdr.udp.length |+| bytes_of(hdr.shim)) {
+        if (!hdr.udp.isValid() ||
+            hdr.ipv6.payload_length != hdr.udp.length |+| bytes_of(hdr.shim)) {
             drop(drop_reason_t.LENGTH_MISMATCH);
         } else if (standard.checksum_error == 1) {
             drop(drop_reason_t.NO_CHECKSUM);
@@ -62,10 +63,9 @@ control TestEdge(in headers_t hdr, in metadata_t meta, inout standard_metadata_t
     }
 
     apply {
-        if (standard.egress_port == meta.arrival_port) {
-            discard(standard);
-        } else if (edges.apply().miss) {
-            discard(standard);
+        if (edges.apply().miss || standard.egress_port == meta.arrival_port) {
+            mark_to_drop(standard);
+            exit;
         }
     }
 }

@@ -67,7 +67,8 @@ control Readdress(inout headers_t hdr, inout standard_metadata_t standard) {
         next = group_of(hdr.udp);
         if (standard.egress_port >= RECIRCULATION_PORT) {
             if (next_nodes.apply().miss) {
-                discard(standard);
+                mark_to_drop(standard);
+                exit;
             }
         }
         Redirect.apply(hdr.ipv6.destination, hdr.udp, next, hdr.udp.destination_port);

@@ -1,11 +1,5 @@
 // The last hop is native multicast: one copy for a LAN, however many of its hosts listen.
 
-// In egress a packet is on its way unless it is marked.
-@hidden action discard(inout standard_metadata_t standard) {
-    mark_to_drop(standard);
-    exit;
-}
-
 // Sends a replica straight out of its port, with no route.
 control Transmit(inout headers_t hdr, inout standard_metadata_t standard,
                  in mac_t from, in mac_t to, in bit<16> mtu) {
@@ -40,7 +34,8 @@ control LanCopy(inout headers_t hdr, in port_t arrival_port, inout standard_meta
 
     apply {
         if (standard.egress_port == arrival_port) {  // the sender's own LAN has heard it
-            discard(standard);
+            mark_to_drop(standard);
+            exit;
         }
         lans.apply();
         Transmit.apply(hdr, standard, lan_mac, 16w0x3333 ++ hdr.ipv6.destination[31:0], lan_mtu);
