@@ -102,7 +102,7 @@ def run(args: argparse.Namespace) -> int:
         **results.members(campus, [group]),
     }
     title = f"{len(schemes)} ways to reach {len(group.receivers)} receivers"
-    output.finish(args, title, result, compare_report.sections(result))
+    output.finish(args, title, result, compare_report.sections)
     return int(bool(failures) or any(each["damaged"] for each in runs))
 
 

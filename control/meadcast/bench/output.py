@@ -4,7 +4,7 @@ import argparse
 import json
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from meadcast.bench import report
@@ -36,15 +36,24 @@ def prepare(args: argparse.Namespace) -> Target:
 
 
 def finish(
-    args: argparse.Namespace, title: str, result: Result, sections: Sequence[report.Section]
+    args: argparse.Namespace,
+    title: str,
+    result: Result,
+    sections_of: Callable[[Result], Sequence[report.Section]],
 ) -> None:
-    saved = []
+    """Prints the results even if they cannot be saved, and saves them even if nobody reads."""
+    data = json.dumps(result, indent=2)
     try:
         if args.out:
-            html = report.as_html(title, result, sections)
-            saved = report.save(args.out, f"{result['benchmark']}-{result['target']}", result, html)
+            paths = report.unused_paths(args.out, f"{result['benchmark']}-{result['target']}")
+            paths[0].write_text(f"{data}\n")
+            html = report.as_html(title, result, sections_of(result))
+            paths[1].write_text(html, encoding="utf-8", errors="replace")
+            print(f"Saved {paths[0]} and {paths[1]}", file=sys.stderr)
     finally:
-        text = f"# {title}\n\n{describe_run(result)}\n\n{report.as_text(sections)}"
-        print(json.dumps(result, indent=2) if args.json else text, flush=True)
-    if saved:
-        print(f"\nSaved {' and '.join(map(str, saved))}", file=sys.stderr)
+        if args.json:
+            print(data)
+        else:
+            print(
+                f"# {title}", describe_run(result), report.as_text(sections_of(result)), sep="\n\n"
+            )

@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
         "experiments": measured,
         "network": results.network(campus),
     }
-    output.finish(args, "MEADcast on the campus", result, standard_report.sections(result))
+    output.finish(args, "MEADcast on the campus", result, standard_report.sections)
     faulty = any(results.faulty(each) for part in measured.values() for each in part)
     return int(faulty or bool(failures))
 

@@ -75,7 +75,7 @@ def run(args: argparse.Namespace) -> int:
     result |= results.experiment(experiment, outcomes)
     result["network"] = results.network(experiment.topology)
     title = f"{experiment.title}: {result['receivers']:,} receiver(s)"
-    output.finish(args, title, result, sections(result))
+    output.finish(args, title, result, sections)
     return int(results.faulty(result))
 
 

@@ -1,7 +1,7 @@
 """A map of the network with each link's load, for one scheme at a time."""
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -24,7 +24,7 @@ def network_map(
     """`group` marks senders, receivers and capable routers. `schemes` are by their titles."""
     lans = network["lans"]
     nodes = [*network["routers"], *lans]
-    edges = dict.fromkeys(network["links"], 1.0)
+    edges: dict[Edge, float] = {(link[0], link[1]): 1 for link in network["links"]}
     edges |= {(router, lan): _LAN_LENGTH for lan, router in lans.items()}
     height = min(820, 90 * math.sqrt(len(nodes)) + 60)
     placed = layout.place(nodes, edges, _WIDTH - 2 * _MARGIN, height - 2 * _MARGIN)
@@ -55,9 +55,11 @@ def network_map(
     return tag("figure", *tabs, legend, class_="map")
 
 
-def _loads(scheme: Mapping[str, Any], edges: layout.Edges, homes: Mapping[str, str]) -> Any:
+def _loads(
+    scheme: Mapping[str, Any], edges: layout.Edges, homes: Mapping[str, str]
+) -> dict[Edge, float]:
     """Both directions together. What a sender sends is on its LAN's link."""
-    loads: Any = Counter()
+    loads: dict[Edge, float] = defaultdict(float)
     for link in scheme["links"]:
         ends = homes.get(link["from"], link["from"]), link["to"]
         loads[ends if ends in edges else ends[::-1]] += link["load"]

@@ -1,7 +1,6 @@
-"""Puts sections together as text or as a page, and saves a run."""
+"""Puts sections together as text or as a page."""
 
 import itertools
-import json
 from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
@@ -67,14 +66,11 @@ def describe_run(result: Mapping[str, Any]) -> str:
     )
 
 
-def save(folder: Path, name: str, result: Mapping[str, Any], html: str) -> list[Path]:
-    """Writes NAME.json and NAME.html, or NAME-2 and so on: an earlier run is never replaced."""
+def unused_paths(folder: Path, name: str) -> tuple[Path, Path]:
+    """NAME.json and NAME.html, or NAME-2 and so on: an earlier run is never replaced."""
     stems = itertools.chain([name], (f"{name}-{n}" for n in itertools.count(2)))
-    pairs = ([folder / f"{stem}.json", folder / f"{stem}.html"] for stem in stems)
-    paths = next(pair for pair in pairs if not any(path.exists() for path in pair))
-    for path, text in zip(paths, (json.dumps(result, indent=1) + "\n", html), strict=True):
-        path.write_text(text, encoding="utf-8", errors="replace")
-    return paths
+    pairs = ((folder / f"{stem}.json", folder / f"{stem}.html") for stem in stems)
+    return next(pair for pair in pairs if not any(path.exists() for path in pair))
 
 
 def _section(number: int, section: Section) -> Element:
