@@ -28,7 +28,7 @@ from meadcast.rivals.omcp.parameters import Parameters
 PORT = 4004
 _HOP_LIMIT = 255
 _HOP_LIMIT_SPACE = socket.CMSG_SPACE(4)
-_BATCH = 64  # datagrams from one socket before timers get their turn
+_BATCH = 1024  # datagrams from one socket before timers get their turn
 _BUFFER_BYTES = 4 << 20
 _MAX_COMMAND = 1 << 16
 _MAX_PARAMETER = 3600
@@ -139,6 +139,7 @@ class Daemon:
         return status | {
             "counters": dict(self._counters + member.counters),
             "members": [_text(address) for address in node.members],
+            "dead": [_text(address) for address in node.zombies],
             "neighbours": {_text(address): node.latency(address) / 1e6 for address in node.links},
             "routes": {
                 _text(destination): [_text(hop) for hop in route.path]

@@ -130,3 +130,18 @@ class Mesh:
                 self._routing.changed()
             elif waited >= node.parameters.vacation_timeout and self._is_vacant(neighbour):
                 node.send(neighbour, Kind.VACATED)
+            elif waited >= node.parameters.routing_interval:
+                self._bypass(neighbour)
+
+    def _bypass(self, neighbour: Address) -> None:
+        """Links to the nearest member that only a vacating neighbour leads to, before it goes."""
+        node = self._node
+        stranded = [
+            destination
+            for destination, route in self._routing.table.items()
+            if route.path[0] == neighbour and destination not in node.links
+        ]
+        last_asked = max((self._asked.get(peer, NEVER) for peer in stranded), default=NEVER)
+        fresh = [peer for peer in stranded if peer not in self._asked]
+        if fresh and node.since(last_asked) >= node.parameters.routing_interval:
+            self.ask(min(fresh, key=node.latency), urgent=True)
