@@ -39,7 +39,8 @@ def lossless(lab, host="c5001"):
             sink.wait_for(source)
             yield lambda: sink.wait_for(source)
             sink.wait_for(source)
-        assert sink.reports(source)[host].perfect
+        report = sink.reports(source)[host]
+        assert report.perfect, report
 
 
 def way_taken(lab):

@@ -6,7 +6,16 @@ from ipaddress import IPv6Address
 import pytest
 
 from meadcast.controller.state import DEFAULT_TABLES, intended_state
-from meadcast.p4rt import Meter, P4RuntimeError, Pipeline, Switch, WriteError, entry
+from meadcast.p4rt import (
+    Meter,
+    MulticastGroup,
+    P4RuntimeError,
+    Pipeline,
+    Replica,
+    Switch,
+    WriteError,
+    entry,
+)
 from meadcast.topology import edit, load
 from tests.softswitch.harness import DEVICE_ID, command_of, free_address, running
 
@@ -49,6 +58,15 @@ def test_an_unchanged_pipeline_is_not_loaded_again(switch):
     assert switch.read(DEFAULT_TABLES) == set(STATE)
     assert switch.load(force=True)
     assert switch.read() == set()
+
+
+def test_a_new_pipeline_frees_the_replicas_of_the_old(switch):
+    """bmv2 has room for 4,096, and would keep them all."""
+    group = MulticastGroup(99, frozenset(Replica(1, instance) for instance in range(2100)))
+    switch.insert(group)
+    switch.load(force=True)
+    switch.insert(group)
+    assert switch.read() == {group}
 
 
 def test_sync_undoes_other_writes(switch):

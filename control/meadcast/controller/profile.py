@@ -1,11 +1,13 @@
 """What differs between the targets that run the router."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from meadcast.errors import MeadcastError
-from meadcast.topology.model import Router
+from meadcast.topology.model import Mode, Router
 from meadcast.wire import MAX_LIST
+
+_V1MODEL_RECIRCULATION = tuple(range(448, 448 + MAX_LIST - 1))
 
 
 @dataclass(frozen=True)
@@ -17,19 +19,40 @@ class Profile:
     longest_list: int = MAX_LIST
     tags: bool = True  # whether it can hold a key
     renamed: Mapping[str, str] = field(default_factory=dict)
+    icmp_errors: bool = True  # whether it sends any, and so has a meter for them
 
     def name(self, usual: str) -> str:
         """The P4Info's name for the table, meter or counter that v1model calls `usual`."""
         return self.renamed.get(usual, usual)
 
+    def announces(self, mode: Mode) -> int:
+        """The Reserved field of its responses."""
+        return (self.capabilities if mode is Mode.EXTENDED else 0) | self.longest_list % MAX_LIST
+
+
+# p4src/hardware/ on v1model: addressing the router, the last-hop guard and probes.
+_HARDWARE = Profile(
+    program="meadcast_hardware",
+    cpu_port=510,
+    recirculation_ports=_V1MODEL_RECIRCULATION,
+    capabilities=0x5800,
+    longest_list=16,
+    tags=False,
+    icmp_errors=False,
+)
 
 PROFILES = {
     "v1model": Profile(
         program="meadcast",
         cpu_port=510,
-        recirculation_ports=tuple(range(448, 448 + MAX_LIST - 1)),
+        recirculation_ports=_V1MODEL_RECIRCULATION,
         capabilities=0xF800,
     ),
+    "hardware": _HARDWARE,
+    # The same router on the chips, with the ports that meadcast_tna.p4 expects. Only pipe 0's
+    # recirculation port is listed, since every chip has that pipe.
+    "tofino": replace(_HARDWARE, program="tofino", cpu_port=320, recirculation_ports=(68,)),
+    "tofino2": replace(_HARDWARE, program="tofino2", cpu_port=0, recirculation_ports=(6,)),
 }
 
 

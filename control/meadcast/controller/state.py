@@ -21,7 +21,7 @@ from meadcast.p4rt import (
 )
 from meadcast.topology.model import Lan, Link, Mode, Router, Topology
 from meadcast.topology.routing import Hop
-from meadcast.wire import MAX_LIST, Wire
+from meadcast.wire import Wire
 
 Neighbours = Mapping[IPv6Address, str]  # hosts' MAC addresses
 
@@ -101,7 +101,8 @@ def _meters(profile: Profile, router: Router, ports: list[int], lans: list[Lan])
         for port in ports + [lan.port.number for lan in lans]:
             yield meter("data_meter", port, settings.data_rate)
     yield meter("response_meter", 0, settings.response_rate)
-    yield meter("error_meter", 0, settings.error_rate)
+    if profile.icmp_errors:
+        yield meter("error_meter", 0, settings.error_rate)
     yield meter("learning_meter", 0, LEARNING_RATE)
 
 
@@ -167,14 +168,13 @@ def _policy(profile: Profile, topology: Topology, router: Router) -> Iterator[En
     senders = settings.allowed_senders
     for prefix in dict.fromkeys([x.prefix for x in topology.lans] if senders is None else senders):
         yield entry(profile.name("allowed_senders"), {"source": prefix}, "permit")
-    extensions = profile.capabilities if settings.mode is Mode.EXTENDED else 0
     yield default_action(
         profile.name("settings"),
         "configure",
         address=router.address,
         enabled=settings.mode is not Mode.OFF,
         linux_wire=topology.wire is Wire.LINUX,
-        capabilities=extensions | profile.longest_list % MAX_LIST,
+        capabilities=profile.announces(settings.mode),
         min_dsts=settings.min_dsts,
     )
     if profile.tags and settings.key is not None:

@@ -10,7 +10,15 @@ from google.rpc import code_pb2, status_pb2
 from p4.v1 import p4runtime_pb2 as pb
 
 from meadcast.p4rt import codec
-from meadcast.p4rt.entities import Change, DefaultAction, Entity, PacketIn, Value, difference
+from meadcast.p4rt.entities import (
+    Change,
+    DefaultAction,
+    Entity,
+    Operation,
+    PacketIn,
+    Value,
+    difference,
+)
 from meadcast.p4rt.errors import P4RuntimeError, Refusal, WriteError
 from meadcast.p4rt.pipeline import Pipeline
 from meadcast.p4rt.tls import Tls
@@ -127,6 +135,7 @@ class AsyncSwitch:
         """Loads the pipeline, which empties the switch, unless it runs already. True if it did."""
         if not force and await self.cookie() == self.pipeline.cookie:
             return False
+        await self._remove_replication()
         self._known = None
         header = pb.SetForwardingPipelineConfigRequest(**self._header()).SerializeToString()
         request = header + self.pipeline.config_body
@@ -158,10 +167,8 @@ class AsyncSwitch:
 
     async def read(self, defaults: Iterable[str] = ()) -> frozenset[Entity]:
         """All entries, groups, sessions and configured meters, and these tables' defaults."""
-        schema = self.pipeline.schema
-        messages = await self._read(codec.wildcards(schema, defaults))
-        entities = (codec.decode(schema, message) for message in messages)
-        self._known = frozenset(entity for entity in entities if entity)
+        messages = await self._read(codec.wildcards(self.pipeline.schema, defaults))
+        self._known = self._decode(messages)
         return self._known
 
     async def sync(self, intended: Collection[Entity]) -> int:
@@ -192,6 +199,20 @@ class AsyncSwitch:
         messages = await self._read([pb.Entity(counter_entry={"counter_id": counter.id})], timeout)
         cells = {m.counter_entry.index.index: m.counter_entry.data.packet_count for m in messages}
         return {names.get(i, str(i)): cells[i] for i in sorted(cells) if i in names or not names}
+
+    async def _remove_replication(self) -> None:
+        """Under a new pipeline bmv2 keeps the old replicas, unseen, and so doubles packets."""
+        try:
+            messages = await self._read(codec.replication_wildcards())
+        except P4RuntimeError as error:
+            if error.code != "FAILED_PRECONDITION":  # which says that there is no pipeline yet
+                raise
+        else:
+            await self.write([Change(Operation.DELETE, e) for e in self._decode(messages)])
+
+    def _decode(self, messages: Iterable[Any]) -> frozenset[Entity]:
+        entities = (codec.decode(self.pipeline.schema, message) for message in messages)
+        return frozenset(entity for entity in entities if entity)
 
     async def _read(self, entities: Iterable[Any], timeout: float = _RPC_SECONDS) -> list[Any]:
         request = pb.ReadRequest(device_id=self._device_id, entities=entities)

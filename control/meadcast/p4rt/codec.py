@@ -89,6 +89,10 @@ def wildcards(schema: Schema, defaults: Iterable[str] = ()) -> Iterator[Any]:
         yield pb.Entity(table_entry={"table_id": schema.tables[name].id, "is_default_action": True})
     for meter in schema.meters.values():
         yield pb.Entity(meter_entry={"meter_id": meter.id})
+    yield from replication_wildcards()
+
+
+def replication_wildcards() -> Iterator[Any]:
     for kind in ("multicast_group_entry", "clone_session_entry"):
         message = pb.Entity()
         getattr(message.packet_replication_engine_entry, kind).SetInParent()
