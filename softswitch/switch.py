@@ -1,5 +1,6 @@
 """A switch inside the calling process, with no sockets and no privileges."""
 
+import json
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
@@ -26,12 +27,15 @@ class Switch:
         """Loads what p4c wrote: the JSON, and the P4Info in text format."""
         message = p4info_pb2.P4Info()
         try:
-            document = Path(bmv2_json).read_bytes()
-            text_format.Parse(Path(p4info).read_bytes(), message, allow_unknown_field=True)
+            document, data = Path(bmv2_json).read_bytes(), Path(p4info).read_bytes()
+            lines = data.decode(json.detect_encoding(data)).splitlines()
+            text_format.ParseLines(lines, message, allow_unknown_field=True)
         except OSError as error:
             raise PipelineError(f"cannot read {error.filename}: {error.strerror}") from None
         except (text_format.ParseError, UnicodeError) as error:
             raise PipelineError(f"{p4info} is not a P4Info in text format: {error}") from None
+        if not message.ListFields():
+            raise PipelineError(f"{p4info} holds no P4Info")
         return cls(document, message)
 
     def write(self, updates: Iterable[Message]) -> None:

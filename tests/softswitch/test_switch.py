@@ -98,3 +98,12 @@ def test_unreadable_files_are_named(tmp_path):
         Switch.from_files(tmp_path / "absent", features.P4INFO_PATH)
     with pytest.raises(PipelineError, match="is not a P4Info in text format"):
         Switch.from_files(features.JSON_PATH, features.JSON_PATH)
+    (tmp_path / "empty").touch()
+    with pytest.raises(PipelineError, match="holds no P4Info"):
+        Switch.from_files(features.JSON_PATH, tmp_path / "empty")
+
+
+@pytest.mark.parametrize(("encoding", "newline"), [("utf-8-sig", "\r\n"), ("utf-16", "\r")])
+def test_a_p4info_is_read_however_an_editor_saved_it(tmp_path, encoding, newline):
+    (tmp_path / "saved").write_text(features.P4INFO_PATH.read_text(), encoding, newline=newline)
+    assert Switch.from_files(features.JSON_PATH, tmp_path / "saved").p4info == features.P4INFO
