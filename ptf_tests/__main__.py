@@ -17,19 +17,27 @@ HERE = Path(__file__).resolve().parent
 TARGETS = (Target.EMBEDDED, Target.BMV2)
 
 
+def suites(tests):
+    """PTF's arguments for each folder that holds any of these tests, or for both folders."""
+    rivals = [test for test in tests if (HERE / "rivals" / f"{test.split('.')[0]}.py").exists()]
+    chosen = {"cases": [test for test in tests if test not in rivals], "rivals": rivals}
+    return [["--test-dir", str(HERE / at), *own] for at, own in chosen.items() if own or not tests]
+
+
 def run_on(target, tests):
     command = [sys.executable, str(Path(sysconfig.get_path("scripts"), "ptf"))]
-    command += ["--test-dir", str(HERE / "cases"), "--pypath", str(HERE.parent)]
+    command += ["--pypath", str(HERE.parent)]
     command += ["--allow-user", "--qlen", "4096", "--socket-recv-size", "16384", "--quiet"]
     command += [f"--interface={port}@{rig.test_interface(port)}" for port in PORTS]
     with rig.running_switch(target, PORTS), tempfile.TemporaryDirectory() as folder:
-        return subprocess.run([*command, *tests], cwd=folder).returncode
+        runs = [subprocess.run([*command, *suite], cwd=folder) for suite in suites(tests)]
+        return int(any(run.returncode for run in runs))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--target", type=Target, choices=TARGETS)
-    parser.add_argument("tests", nargs="*", help="a file in cases/, or one test: data.OwnBranch")
+    parser.add_argument("tests", nargs="*", help="a file in cases/ or rivals/, or file.Class")
     args = parser.parse_args()
     if args.target:
         if args.target is Target.BMV2 and not shutil.which(BMV2):

@@ -1,6 +1,5 @@
 """The base class of the PTF tests."""
 
-import functools
 import time
 from collections import Counter
 
@@ -16,21 +15,29 @@ from ptf_tests.harness.tables import entities
 DEADLINE = 20  # seconds; only a failing test waits so long
 QUIET = 0.01  # a frame that comes later still fails the next check
 
+_connected = {}
 
-@functools.cache
-def _switch():
-    switch = Switch(GRPC_ADDRESS, Pipeline.load("meadcast"))
-    switch.load()
-    return switch
+
+def _switch(program):
+    if program not in _connected:
+        while _connected:
+            _connected.popitem()[1].close()
+        # A higher id, because the switch may not yet have seen the last connection end.
+        switch = Switch(GRPC_ADDRESS, Pipeline.load(program), election_id=time.monotonic_ns())
+        switch.load()
+        _connected[program] = switch
+    return _connected[program]
 
 
 class RouterTest(BaseTest):
     """Each test starts from the router of `Setup()`, whatever the test before it wrote."""
 
+    program = "meadcast"
+
     def setUp(self):
         super().setUp()
         self.dataplane = ptf.dataplane_instance
-        self.switch = _switch()
+        self.switch = _switch(self.program)
         self.become()
         while self.switch.receive_packet(0):
             pass
