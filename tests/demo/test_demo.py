@@ -34,12 +34,12 @@ def lab(make_module_lab):
 
 
 def test_loss_fails_the_demo(lab):
-    lab.set_loss("s60", "c6005", 0.5)
-    done = demo("--lab", lab.name, "--count", "40")
+    lab.set_loss("s60", "c6005", 0.25)
+    done = demo("--lab", lab.name, "--count", "60")
     lab.restore("s60", "c6005")
     assert done.returncode == 1
     assert re.search(r"FAILED. MEADcast: [1-9]\d* lost, 0 doubled", done.stdout)
-    assert re.findall(r"(c\d+) +40 +0 ", done.stdout) == FIGURE[:-1]
+    assert re.findall(r"(c\d+) +60 +0 ", done.stdout) == FIGURE[:-1]
 
 
 def test_the_demo_needs_no_tun_device(lab):

@@ -39,7 +39,7 @@ def test_the_first_packet_is_forwarded(lab):
 
 def test_a_setting_is_in_force_when_the_command_returns(lab):
     def answering():
-        with running_sender(lab, "c1001", GROUP, PORT, tun=has_tun()) as sender:
+        with running_sender(lab, "c1001", GROUP, PORT, ["-T", "10"], tun=has_tun()) as sender:
             tree = sender.wait()["tree_text"]
         return [n for n in range(1, 7) if f"fd14::{n} " in tree]
 

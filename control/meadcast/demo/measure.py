@@ -19,6 +19,7 @@ _IPV6_AND_UDP_BYTES = 48
 # Gentle enough for bmv2 on a small machine, however large the group.
 _MAX_RATE, _MAX_UNICAST_RATE = 200, 1000
 _SECONDS, _MIN_COUNT = 1.5, 20
+_WINDOW, _PATIENCE = 5, 10
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,12 @@ def compare(lab: Lab, stream: Stream, tun: bool) -> Comparison:
 def _measure(lab: Lab, stream: Stream, sink: Sink, send: Callable[[bytes], None]) -> Outcome:
     source = Source(send, stream.rate, stream.size)
     before = lab.counters()
-    source.run(stream.count)
-    reports = sink.reports(source)
+    # The stream waits for a slow switch, since the demo is about bytes and not about speed. It
+    # stops waiting for a receiver that stays silent.
+    with contextlib.suppress(MeadcastError):
+        while source.sent < stream.count:
+            source.run(min(_WINDOW, stream.count - source.sent))
+            sink.wait_for(source, timeout=_PATIENCE, since=source.sent - _WINDOW - 1)
+    source.run(stream.count - source.sent)
+    reports = sink.reports(source, quiet=3)
     return Outcome(reports, {link: sent.bytes for link, sent in lab.counters(before).items()})

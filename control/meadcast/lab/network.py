@@ -89,9 +89,7 @@ class Network:
             for (source, to), end in ends.items():
                 if end.namespace != FABRIC:
                     continue
-                index = if_nametoindex(end.interface)
-                master = {"master": if_nametoindex(end.bridge)} if end.bridge else {}
-                netlink.link("set", index=index, state="up", **master)
+                index = _bring_up(netlink, end)
                 if end.bridge:
                     # A receiver never speaks, so a bridge left to learn would flood its packets.
                     mac = ends[to, source].mac
@@ -221,7 +219,8 @@ class Network:
 def _bring_up(netlink: Any, end: End) -> int:
     interfaces.finish_checksums(end.interface)
     index = if_nametoindex(end.interface)
-    netlink.link("set", index=index, state="up")
+    master = {"master": if_nametoindex(end.bridge)} if end.bridge else {}
+    netlink.link("set", index=index, state="up", **master)
     return index
 
 

@@ -40,6 +40,7 @@ class Source:
         self._send, self._interval = send, 1 / rate
         self._filler = random.randbytes(size - _HEADER.size)
         self._stopping = threading.Event()
+        self._due = 0.0
         self._failure: Exception | None = None
 
     @property
@@ -47,7 +48,7 @@ class Source:
         return len(self.times)
 
     def run(self, count: int | None = None) -> None:
-        due = time.monotonic()
+        due = max(self._due, time.monotonic())
         for _ in itertools.count() if count is None else range(count):
             now = time.monotonic()
             if due > now:
@@ -60,7 +61,7 @@ class Source:
             rest = struct.pack("!II", self.id, self.sent) + self._filler
             self.times.append(time.time_ns())
             self._send(zlib.crc32(rest).to_bytes(4) + rest)
-            due += self._interval
+            self._due = due = due + self._interval
 
     def __enter__(self) -> Self:
         self._thread = threading.Thread(target=self._run_in_background, daemon=True)
@@ -147,10 +148,14 @@ class Sink:
             receiver.close()
 
     def wait_for(
-        self, source: Source, receivers: Iterable[str] | None = None, timeout: float = 30
+        self,
+        source: Source,
+        receivers: Iterable[str] | None = None,
+        timeout: float = 30,
+        since: int | None = None,
     ) -> None:
-        """Waits until each receiver has got something that the source sent after this call."""
-        names, first = list(receivers or self._sockets), source.sent
+        """Waits until each receiver has got datagram `since` (default: the next) or a later one."""
+        names, first = list(receivers or self._sockets), source.sent if since is None else since
         deadline = time.monotonic() + timeout
         while names := [name for name in names if self._latest(name, source) < first]:
             if time.monotonic() > deadline:
