@@ -39,6 +39,8 @@ struct metadata_t {
 #include "../ipv6/routing.p4"
 #include "../ipv6/checksums.p4"
 
+#include "shared/settings.p4"
+
 // Whatever follows the IPv6 header is forwarded unread, and p4c warns of unused constants.
 @noWarn("unused")
 const bit<40> UNREAD = NEXT_HOP_BY_HOP ++ NEXT_UDP ++ NEXT_ROUTING ++ NEXT_FRAGMENT ++
@@ -86,20 +88,10 @@ control Channels(inout headers_t hdr, inout standard_metadata_t standard) {
 }
 
 control SsmIngress(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
-    action configure(@format(IPV6_ADDRESS) address_t address) {
-        meta.ip.router_address = address;
-    }
-
-    // No key: the control plane sets the default action.
-    table settings {
-        actions = { configure; }
-        default_action = configure(UNSPECIFIED);
-    }
-
     apply {
         mark_to_drop(standard);  // until a control below chooses a port or a group
 
-        settings.apply();
+        Settings.apply(meta.ip);
         if (!meta.ip.recirculated) {
             PacketOut.apply(hdr, standard);
             Admission.apply(hdr, meta.ip, standard);

@@ -18,7 +18,7 @@ from meadcast.lab.stream import Source
 from meadcast.schemes import Fabric, Group, Scheme, Session
 
 _LEAST_SECONDS = 1.5
-_AFTERMATH_SECONDS = 1.5  # a scheme that moves its tree may stumble after it seems to recover
+_AFTERMATH_SECONDS = 6  # a scheme with timers may still move its tree after it seems to recover
 _PATIENCE_SECONDS = 30
 _FIRST_HOP_LIMIT = 64
 
@@ -41,7 +41,7 @@ def contest(fabric: Fabric, scheme: Scheme, conditions: Conditions) -> Result:
         parts = measuring.separate(fast, streams.trickle(seconds))
         state = [entries for entries in session.router_state().values() if entries]
         unsent = session.unsent_control()
-        failure = _failure(fabric, streams, conditions)
+        failure = _failure(fabric, streams, conditions, _AFTERMATH_SECONDS * bool(scheme.period))
     fabric.lab.restore(*conditions.failing)
     fabric.reroute()
     # A link that carried only control traffic has its noise left over.
@@ -70,7 +70,7 @@ def contest(fabric: Fabric, scheme: Scheme, conditions: Conditions) -> Result:
     }
 
 
-def _failure(fabric: Fabric, streams: Streams, conditions: Conditions) -> Result:
+def _failure(fabric: Fabric, streams: Streams, conditions: Conditions, aftermath: float) -> Result:
     """Every scheme gets new unicast routes at once, so an outage beyond unicast's is its own."""
     (session,) = streams.sessions
     with Source(session.send, conditions.rate, conditions.size) as source:
@@ -80,7 +80,7 @@ def _failure(fabric: Fabric, streams: Streams, conditions: Conditions) -> Result
         session.rerouted()
         try:
             streams.sink.wait_for(source, timeout=_PATIENCE_SECONDS)
-            time.sleep(_AFTERMATH_SECONDS)
+            time.sleep(aftermath)
             streams.sink.wait_for(source, timeout=_PATIENCE_SECONDS)
             recovered = True
         except MeadcastError:

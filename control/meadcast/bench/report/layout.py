@@ -8,16 +8,16 @@ from collections.abc import Mapping, Sequence
 
 Edges = Mapping[tuple[str, str], float]  # with their lengths
 
-_ROUNDS, _WORK = 40, 500_000  # the work is in moves of a pair of nodes
+_ROUNDS, _WORK = 24, 800_000  # the work is in moves of a pair of nodes
 
 
 def place(nodes: Sequence[str], edges: Edges, width: float, height: float) -> dict[str, complex]:
     """Positions that fill a box, the same each time. It tries as often as the graph's size lets."""
     pairs = _distances(nodes, edges)
-    tries = max(1, min(6, _WORK // (_ROUNDS * len(pairs) + 1)))
+    tries = max(1, min(12, _WORK // (_ROUNDS * len(pairs) + 1)))
     rounds = max(6, min(_ROUNDS, 4 * _WORK // (len(pairs) + 1)))
     layouts = [_relax(nodes, pairs, rounds, random.Random(seed)) for seed in range(tries)]
-    at = min(layouts, key=lambda at: sum((abs(at[a] - at[b]) / d - 1) ** 2 for a, b, d in pairs))
+    at = min(layouts, key=lambda at: _crossings(at, edges)) if tries > 1 else layouts[0]
     centre = sum(at.values()) / len(at)
     lie_flat = cmath.rect(1, -cmath.phase(sum((z - centre) ** 2 for z in at.values())) / 2)
     xs = _stretch([(z * lie_flat).real for z in at.values()], width)
@@ -54,6 +54,14 @@ def _relax(
             at[a] -= move
             at[b] += move
     return at
+
+
+def _crossings(at: Mapping[str, complex], edges: Edges) -> int:
+    def divides(line: tuple[str, str], ends: tuple[str, str]) -> bool:
+        start, direction = at[line[0]], (at[line[1]] - at[line[0]]).conjugate()
+        return math.prod(((at[end] - start) * direction).imag for end in ends) < -1e-9
+
+    return sum(divides(a, b) and divides(b, a) for a, b in itertools.combinations(edges, 2))
 
 
 def _stretch(values: Sequence[float], length: float) -> list[float]:

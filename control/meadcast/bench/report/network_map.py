@@ -81,7 +81,7 @@ def _wire(edge: Edge, at: Mapping[str, complex], load: float, most: float) -> El
 def _mark(a: complex, b: complex, load: float) -> Element:
     middle = (a + b) / 2
     text = f"{load:.1f}" if load < 9.95 else f"{load:,.0f}"
-    return tag("text", text, x=middle.real, y=middle.imag, class_="load")
+    return tag("g", *_boxed(text, middle, padding=2, height=12, rounding=3), class_="load")
 
 
 def _node(name: str, at: complex, lan: bool, group: Mapping[str, Any]) -> Element:
@@ -92,8 +92,11 @@ def _node(name: str, at: complex, lan: bool, group: Mapping[str, Any]) -> Elemen
     else:
         style = "receiver" if name in group["receiver_lans"] else "quiet"
     label = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
-    width = 10 + 6.2 * len(label)
-    box = {"x": at.real - width / 2, "y": at.imag - 8.5, "width": width, "height": 17}
-    shape = tag("rect", rx=2 if lan else 8.5, **box)
-    text = tag("text", label, x=at.real, y=at.imag)
-    return tag("g", tag("title", name), shape, text, class_=f"node {style}")
+    shapes = _boxed(label, at, padding=10, height=17, rounding=2 if lan else 8.5)
+    return tag("g", tag("title", name), *shapes, class_=f"node {style}")
+
+
+def _boxed(text: str, at: complex, padding: float, height: float, rounding: float) -> list[Element]:
+    width = padding + 6.2 * len(text)
+    box = {"x": at.real - width / 2, "y": at.imag - height / 2, "width": width, "height": height}
+    return [tag("rect", rx=rounding, **box), tag("text", text, x=at.real, y=at.imag)]
