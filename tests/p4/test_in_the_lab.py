@@ -14,6 +14,7 @@ from meadcast.lab.sending import running_sender
 from meadcast.lab.stream import Source
 from meadcast.predict.use_cases import USE_CASES
 from meadcast.scapy_layer import MEADcast
+from meadcast.topology.routing import Routing
 from meadcast.wire import Wire
 from ptf_tests.harness.packets import PAYLOAD, data
 
@@ -108,14 +109,21 @@ def test_a_router_off_the_path_costs_neither_data_nor_privacy(make_lab, target):
     assert_plain_udp_for_each_alone(lab, inject(lab, packets), [PAYLOAD] * len(packets))
 
 
-def test_each_campus_link_carries_one_copy_of_each_packet(make_lab, needs_tun, target):
+def routers_in(tree):
+    return {tree.get("router")}.union(*map(routers_in, tree["routers"])) - {None}
+
+
+def test_each_campus_link_carries_one_copy_of_each_packet(make_lab, needs_tun, target, eventually):
     lab = make_lab("campus", target)
     ((host, receivers),) = USE_CASES["uc1"].groups(5)
     with contextlib.ExitStack() as stack:
         sender = stack.enter_context(running_sender(lab, host, receivers, PORT))
         sink = stack.enter_context(lab.sink(receivers, PORT))
-        sender.wait()
-        ends = [(host, lab.topology.lan_of[host].name)]
+        routing, home = Routing(lab.topology), lab.topology.lan_of
+        paths = (routing.path(home[host].port.router, home[to].port.router) for to in receivers)
+        on_the_way = {str(lab.topology.routers[name].address) for path in paths for name in path}
+        eventually(lambda: routers_in(sender.wait()["tree"]) == on_the_way)
+        ends = [(host, home[host].name)]
         ends += [(link.a.router, link.b.router) for link in lab.topology.links]
         upstream, *links = (stack.enter_context(lab.capture(*pair)) for pair in ends)
         source = Source(sender.send, rate=5, size=1000)
