@@ -34,5 +34,25 @@ def subscription(lab: Lab, host: str, channel: Channel) -> socket.socket:
     return holder
 
 
+class Subscriptions:
+    """The hosts that listen to one channel."""
+
+    def __init__(self, lab: Lab, channel: Channel) -> None:
+        self._lab, self._channel = lab, channel
+        self.hosts: dict[str, socket.socket] = {}
+
+    def add(self, host: str) -> None:
+        if host not in self.hosts:
+            self.hosts[host] = subscription(self._lab, host, self._channel)
+
+    def remove(self, host: str) -> None:
+        if host in self.hosts:
+            self.hosts.pop(host).close()
+
+    def close(self) -> None:
+        for host in list(self.hosts):
+            self.remove(host)
+
+
 def _socket_address(address: IPv6Address) -> bytes:
     return struct.pack("=H6x16s104x", socket.AF_INET6, address.packed)

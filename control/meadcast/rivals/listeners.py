@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from ipaddress import IPv6Address
 from typing import NamedTuple
 
+MAX_MEMBERSHIPS = 1024  # of one router; it ignores any more
 _REPORT = 143
 _IS_INCLUDE, _IS_EXCLUDE, _TO_INCLUDE, _TO_EXCLUDE, _ALLOW, _BLOCK = range(1, 7)
 _LINK_SCOPE = 2
@@ -36,7 +37,7 @@ class Listeners:
                 wanted |= sources
             elif kind == _BLOCK:
                 wanted -= sources
-            if wanted:
+            if wanted and len(self._sources) < MAX_MEMBERSHIPS:
                 self._sources[port, mac, group] = wanted
 
     def ports(self) -> dict[Channel, set[int]]:

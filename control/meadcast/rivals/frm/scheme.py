@@ -1,7 +1,6 @@
 """FRM in a lab, where each router stands for a domain."""
 
 import contextlib
-import socket
 from collections.abc import Iterator
 
 from meadcast.errors import MeadcastError
@@ -24,19 +23,17 @@ class FrmSession(Session):
             name: Router(fabric, name, scheme.tree_filter, scheme.membership)
             for name in fabric.switches
         }
-        self._stack = stack
-        self._subscriptions: dict[str, socket.socket] = {}
+        self._subscriptions = hosts.Subscriptions(self.lab, Channel(None, self.address))
+        stack.callback(self._subscriptions.close)  # last, so that no news is left on its way
         self._application = stack.enter_context(hosts.sending_socket(self.lab, group.sender))
         stack.enter_context(running(self.routers.values()))
         self.rerouted()
 
     def join(self, receiver: str) -> None:
-        if receiver not in self._subscriptions:
-            subscription = hosts.subscription(self.lab, receiver, Channel(None, self.address))
-            self._subscriptions[receiver] = self._stack.enter_context(subscription)
+        self._subscriptions.add(receiver)
 
     def leave(self, receiver: str) -> None:
-        self._subscriptions.pop(receiver).close()
+        self._subscriptions.remove(receiver)
 
     def send(self, data: bytes) -> None:
         self._application.sendto(data, (str(self.address), self.port))
@@ -66,7 +63,7 @@ class FrmSession(Session):
 
     def _is_settled(self) -> bool:
         wanted: dict[str, set[int]] = {name: set() for name in self.routers}
-        for receiver in self._subscriptions:
+        for receiver in self._subscriptions.hosts:
             port = self.lab.topology.lan_of[receiver].port
             wanted[port.router].add(port.number)
         with contextlib.ExitStack() as still:

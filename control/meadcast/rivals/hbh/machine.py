@@ -39,7 +39,7 @@ class Machine:
         self.has_listeners = False
         self.last_tree = -math.inf  # when one was last addressed to this node
         self._intercepted = -math.inf
-        self._round, self._best_hop_limit = 0, 0
+        self._round = 0
 
     @property
     def next_nodes(self) -> frozenset[IPv6Address]:
@@ -70,7 +70,7 @@ class Machine:
     def receive(self, message: Message, now: float) -> list[Message]:
         """What to send in its place. That is the message itself if it is only passing."""
         if message.origin == self.address:  # Routes are changing, and it has come back.
-            return [message]
+            return [] if message.destination == self.address else [message]
         if message.kind is Kind.JOIN:
             return self._on_join(message, now)
         if message.kind is Kind.TREE:
@@ -85,12 +85,17 @@ class Machine:
         return self._tree_to(join.origin, self._own_tree()) if self.is_root else []
 
     def _on_tree(self, tree: Message, now: float) -> list[Message]:
-        node = tree.destination
+        # A failure can turn a branch round. Data would loop if a node then served one above it.
+        node, above = tree.destination, (*tree.listed, tree.origin)
+        if self.is_root or self.address in above:
+            return [] if node == self.address else [tree]
+        for ancestor in above:
+            self.mft.pop(ancestor, None)
+        tree_from_here = tree._replace(listed=above)
+
         if node == self.address:  # (1)
             self.last_tree = now
-            return [] if self._is_detour(tree) else self._trees(tree, now)
-        if self._is_detour(tree):
-            return [tree]
+            return self._trees(tree_from_here, now)
         if not (self.mft or self.has_listeners):
             if not self.mct or self.mct[0] == node or now - self.mct[1] >= T1:  # (4) to (7)
                 self.mct = node, now
@@ -98,7 +103,7 @@ class Machine:
             self._refresh(*self.mct)  # (8)
             self.mct = None
         self._refresh(node, now)  # (2), (3)
-        return self._fusions(tree.origin) + self._tree_to(node, tree)
+        return self._fusions(tree.origin, now) + self._tree_to(node, tree_from_here)
 
     def _on_fusion(self, fusion: Message, now: float) -> list[Message]:
         if fusion.destination != self.address:
@@ -109,16 +114,6 @@ class Machine:
             # (3), (4). No branching router lies between, or the fusion would have gone to it.
             self._refresh(fusion.origin, now).marked = False
         return []
-
-    def _is_detour(self, tree: Message) -> bool:
-        """Whether it has come back up from a node below, as it can after a failure.
-
-        Heeding it would make each of the two nodes send its data to the other.
-        """
-        if self.is_root or (tree.round == self._round and tree.hop_limit < self._best_hop_limit):
-            return True
-        self._round, self._best_hop_limit = tree.round, tree.hop_limit
-        return False
 
     def _refresh(self, node: IPv6Address, now: float) -> Entry:
         entry = self.mft.setdefault(node, Entry(now))
@@ -146,8 +141,9 @@ class Machine:
         entry.round, entry.unanswered = cause.round, entry.unanswered + 1
         return [cause._replace(origin=self.address, destination=node)]
 
-    def _fusions(self, upstream: IPv6Address) -> list[Message]:
-        nodes = tuple(self.mft)
+    def _fusions(self, upstream: IPv6Address, now: float) -> list[Message]:
+        """An entry that is running out is not listed, so its mark upstream ends before it does."""
+        nodes = tuple(node for node, entry in self.mft.items() if now - entry.refreshed < LATE)
         fusion = Message(Kind.FUSION, self.channel, self.address, upstream)
         starts = range(0, len(nodes), MAX_LISTED)
         return [fusion._replace(listed=nodes[at : at + MAX_LISTED]) for at in starts]

@@ -37,7 +37,7 @@ class Message(NamedTuple):
     destination: IPv6Address
     first: bool = False  # a join that nobody may intercept
     round: int = 0  # of a tree: the source counts its periods
-    listed: tuple[IPv6Address, ...] = ()
+    listed: tuple[IPv6Address, ...] = ()  # a fusion's MFT; the nodes above a tree's origin
     hop_limit: int = HOP_LIMIT
 
     def datagram(self) -> Datagram:

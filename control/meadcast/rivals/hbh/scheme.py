@@ -1,7 +1,6 @@
 """HBH in a lab."""
 
 import contextlib
-import socket
 import time
 from collections.abc import Iterator
 
@@ -23,7 +22,7 @@ class HbhSession(Session):
         super().__init__(fabric.lab, group, port)
         topology = fabric.topology
         self.channel = Channel(topology.hosts[group.sender].address, hosts.group_address(port))
-        self._period, self._stack = period, stack
+        self._period = period
         self._router_of = {n: topology.lan_of[n].port.router for n in topology.hosts}
         self._routers = {name: Router(fabric, name, period) for name in fabric.switches}
         self._hosts = {
@@ -31,7 +30,8 @@ class HbhSession(Session):
             for name in (group.sender, *group.receivers)
             if self._router_of[name] not in self._routers
         }
-        self._subscriptions: dict[str, socket.socket] = {}
+        self._subscriptions = hosts.Subscriptions(self.lab, listeners.Channel(*self.channel))
+        stack.callback(self._subscriptions.close)
         self._joined: set[str] = set()
         self._application = stack.enter_context(hosts.sending_socket(self.lab, group.sender))
         stack.enter_context(running([*self._routers.values(), *self._hosts.values()]))
@@ -40,16 +40,15 @@ class HbhSession(Session):
         self._joined.add(receiver)
         if receiver in self._hosts:
             self._hosts[receiver].listen(True)
-        elif receiver not in self._subscriptions:
-            subscription = hosts.subscription(self.lab, receiver, listeners.Channel(*self.channel))
-            self._subscriptions[receiver] = self._stack.enter_context(subscription)
+        else:
+            self._subscriptions.add(receiver)
 
     def leave(self, receiver: str) -> None:
-        self._joined.remove(receiver)
+        self._joined.discard(receiver)
         if receiver in self._hosts:
             self._hosts[receiver].listen(False)
         else:
-            self._subscriptions.pop(receiver).close()
+            self._subscriptions.remove(receiver)
 
     def send(self, data: bytes) -> None:
         destinations = frozenset([self.channel.group])
