@@ -9,6 +9,7 @@ example:
 
 import argparse
 import json
+import os
 import shutil
 import sys
 import tempfile
@@ -44,6 +45,8 @@ def run(args: argparse.Namespace) -> int:
     if not args.target and not shutil.which(BMV2):
         print(f"bmv2 is left out: {BMV2} is not on PATH", file=sys.stderr)
         targets.remove(Target.BMV2)
+    if (load := os.getloadavg()[0]) > (os.cpu_count() or 1):
+        print(f"the load average is {load:.1f}, so the rates will be too low", file=sys.stderr)
     chosen = {name: cases.cases()[name] for name in args.case or cases.cases()}
     rows = {name: _describe(case) for name, case in chosen.items()}
     ceiling = 0.0

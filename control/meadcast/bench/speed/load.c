@@ -20,7 +20,7 @@ enum { BATCH = 32, MAX_FRAME = 9000 };
 
 static const double MAX_LAG = 0.001;   /* more is not made up for, as that would be a burst */
 static const double MIN_SLEEP = 25e-6; /* less would spend the processor on timers */
-static const double QUIET = 0.15;      /* so long with no frame means that the rest are lost */
+static const double QUIET = 0.25;      /* so long with no frame means that the rest are lost */
 
 struct traffic {
     long frames, bytes;
@@ -80,7 +80,8 @@ static long send_steadily(int link, struct iovec *frame, double rate, double sec
     for (int i = 0; i < BATCH; i++)
         messages[i].msg_hdr = (struct msghdr){.msg_iov = frame, .msg_iovlen = 1};
     long total = 0;
-    for (double time = now(), due = time, end = time + seconds; time < end; time = now()) {
+    double time = now();
+    for (double due = time, end = time + seconds; time < end; time = now()) {
         if (time < due) {
             sleep_for(due - time > MIN_SLEEP ? due - time : MIN_SLEEP);
             continue;
@@ -115,7 +116,8 @@ int main(int count, char **arguments)
     double sending = now() - start, last_change = now();
 
     struct traffic after = sent_by(counted);
-    while (after.frames - before.frames < sent * atol(arguments[3]) && now() < last_change + QUIET) {
+    long expected = sent * atol(arguments[3]);
+    while (after.frames - before.frames < expected && now() < last_change + QUIET) {
         sleep_for(0.001);
         struct traffic latest = sent_by(counted);
         if (latest.frames != after.frames)

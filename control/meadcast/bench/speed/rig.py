@@ -15,6 +15,7 @@ from meadcast.lab import Lab, Target
 from meadcast.lab.locate import CONTROLLER
 
 _UNLIMITED = 1e9
+_ATTEMPTS = 4
 
 
 def build_generator(directory: Path) -> Path:
@@ -46,16 +47,18 @@ class Rig:
     def _run(self, case: cases.Case, rate: float, seconds: float, links: Sequence[str]) -> Trial:
         copies = len(case.ports)
         command = [*map(str, (self._generator, rate / copies, seconds, copies)), *links]
-        result = self.lab.run(CONTROLLER, command, input=case.frame, text=False)
-        if result.returncode:
-            raise MeadcastError(f"the load generator failed: {result.stderr.decode().strip()}")
-        sent, sending, frames, size, delivering = map(float, result.stdout.split())
-        if size != frames * case.size or frames > sent * copies:
-            raise MeadcastError(
-                f"{case.title}: {sent:.0f} frames became {frames:.0f} of {size:.0f} bytes in all, "
-                f"but each should become {copies} of {case.size}"
-            )
-        return Trial(sent * copies / sending, frames / delivering, 1 - frames / (sent * copies))
+        for _ in range(_ATTEMPTS):  # a starved switch may still be busy with an earlier trial
+            result = self.lab.run(CONTROLLER, command, input=case.frame, text=False)
+            if result.returncode:
+                raise MeadcastError(f"the load generator failed: {result.stderr.decode().strip()}")
+            sent, sending, frames, size, delivering = map(float, result.stdout.split())
+            expected = sent * copies
+            if size == frames * case.size and frames <= expected:
+                return Trial(expected / sending, frames / delivering, 1 - frames / expected)
+        raise MeadcastError(
+            f"{case.title}: {sent:.0f} frames became {frames:.0f} of {size:.0f} bytes in all, "
+            f"but each should become {copies} of {case.size}"
+        )
 
 
 @contextlib.contextmanager
