@@ -49,6 +49,21 @@ def test_a_setting_is_in_force_when_the_command_returns(lab):
     assert answering() == [1, 4, 5, 6]
 
 
+def test_a_cut_between_switches_leaves_their_other_ports_working(lab):
+    def state():
+        return lab.run(
+            "r4", ["cat", f"/sys/class/net/{lab.interface('r4', 'r5')}/operstate"]
+        ).stdout
+
+    lab.cut("r4", "r5")
+    before = lab.counters()
+    assert state() == "dormant\n"
+    assert delivers(lab)
+    assert lab.counters(before)["r4", "r5"].packets == 0
+    lab.restore("r4", "r5")
+    assert state() == "up\n"
+
+
 def test_a_switch_can_be_killed_and_restarted(lab):
     command(lab, "kill", "r6")
     assert lab.processes()["r6"] is None

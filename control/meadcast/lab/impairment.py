@@ -41,6 +41,7 @@ _DROP_ROUTING_HEADERS = [
 class Impairment:
     """What is wrong with one direction of a link."""
 
+    cut: bool = False
     silent: bool = False
     filtered: bool = False  # packets with a routing header are dropped
     loss: float = 0.0  # a fraction
@@ -81,7 +82,7 @@ def apply(netlink: Any, index: int, mtu: int, old: Impairment, new: Impairment) 
 
 
 def _program(impairment: Impairment) -> list[tuple[int, int, int, int]]:
-    if impairment.silent or impairment.loss >= 1:
+    if impairment.cut or impairment.silent or impairment.loss >= 1:
         return [_STEAL]
     program = list(_DROP_ROUTING_HEADERS) if impairment.filtered else []
     if impairment.loss:

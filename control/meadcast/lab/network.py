@@ -171,26 +171,34 @@ class Network:
             netlink.route("replace", family=AF_INET6, dst=prefix, gateway=gateway, oif=index)
 
     def set_carrier(self, one: str, other: str, present: bool) -> None:
-        """Takes one end down, or up again; the other end then loses or regains its carrier."""
-        ends = {
-            (one, other): self.layout.end(one, other),
-            (other, one): self.layout.ends[other, one],
-        }
-        # A node forgets its addresses when its own end goes down, so choose an end that has none.
-        direction = min(ends, key=lambda d: (not ends[d].bridge, ends[d].namespace != FABRIC, d))
+        """Takes one end down, or up again; the other end then loses or regains its carrier.
+
+        bmv2 stops reading all its ports while one of its own is down. A link between two switches
+        is therefore made dormant at both ends, and drops everything.
+        """
+        self.layout.end(one, other)
+        ends = {d: self.layout.ends[d] for d in ((one, other), (other, one))}
+        # A node forgets its addresses when its own end goes down, so a bridge's end is preferred.
+        direction = min(ends, key=lambda d: (not ends[d].bridge, ends[d].namespace == FABRIC, d))
         end = ends[direction]
         if present == (direction not in self.unplugged):
             return
-        with self._netlink(end.namespace) as netlink:
-            netlink.link(
-                "set", index=if_nametoindex(end.interface), state="up" if present else "down"
-            )
+        if end.namespace == FABRIC and not end.bridge:
+            for (source, to), port in ends.items():
+                self.impair(source, to, cut=not present)
+                self._set_link(port, IFLA_OPERSTATE="UP" if present else "DORMANT")
+        else:
+            self._set_link(end, state="up" if present else "down")
         self.unplugged ^= {direction}
         if present:
             if end.namespace != FABRIC:
                 self._configure_router(end.namespace)
                 self._routes[end.namespace].clear()
             self._wait_until_running(ends.values())
+
+    def _set_link(self, end: End, **attributes: str) -> None:
+        with self._netlink(end.namespace) as netlink:
+            netlink.link("set", index=if_nametoindex(end.interface), **attributes)
 
     def impair(self, source: str, to: str, **changes: Any) -> None:
         end = self.layout.end(source, to)
