@@ -92,7 +92,7 @@ def test_an_unmodified_iperf_reaches_everyone(lab_on_target, off, eventually):
         stack.enter_context(spawned(lab, SENDER, talk))
         for server in servers:
             lost, total = map(int, read_until(server, r"(\d+)/ *(\d+) +\(").groups())
-            assert lost == 0 and total >= 50
+            assert lost == 0 and total >= 50, sender.status()["counters"]
         assert bool(sender.status()["counters"]["meadcast_packets"]) == (off != ["r?"])
 
 
