@@ -52,6 +52,8 @@ def test_a_run_agrees_with_a_count_by_hand(needs_namespaces, tmp_path, capsys):
         ("uc1 --size 1453", "1 to 1452"),
         ("uc1 --support r99", "no router matches"),
         ("uc1 -I -1", "interval cannot be"),
+        ("uc1 --size 1000 --rate 40k --discovery", "raise --rate"),
+        ("uc2 --size 1000 --transfer 9000 --link-rate 8k", "raise --link-rate"),
         ("uc3 --per-stub 5", "60 senders"),
         ("uc3 --transfer 10", "one sender"),
         ("uc1 --out /dev/null/x", "cannot make the folder"),

@@ -1,7 +1,7 @@
 """Compares MEADcast with unicast, IP multicast, FRM, HBH and OMCP on the thesis's live stream.
 
 It measures bytes, link stress, stretch, router state, control traffic and the outage when a core
-link is cut. Schemes that can work among plain routers also run with only some routers upgraded,
+link fails. Schemes that can work among plain routers also run with only some routers upgraded,
 chosen at random. It takes about five minutes, and writes a report.
 
 example:

@@ -33,7 +33,9 @@ _MEASURES = (
 _UNITS = (
     "Less is better in each. Bytes are those of data frames, for each byte of the stream. Stress "
     "is the copies of a datagram on one link. Stretch is the routers crossed over unicast's. "
-    "Router entries are those held for this group. Control traffic is summed over all links."
+    "Router entries are those held for this group. Control traffic is summed over all links. "
+    "Outages that differ by less than 0.25 s are the same, but for the machine's scheduling. "
+    "OMCP's mesh is random, and so are its figures."
 )
 
 
@@ -70,7 +72,7 @@ def _cells(run: Result) -> list[str]:
 
 
 def _heading(*first: str) -> list[str]:
-    return [*first, *(measure.title for measure in _MEASURES), "Lost before the cut", "Duplicates"]
+    return [*first, *(measure.title for measure in _MEASURES), "Lost earlier", "Duplicates"]
 
 
 def _full(result: Result, runs: Mapping[str, Result], titles: Mapping[str, str]) -> Section:
@@ -103,7 +105,7 @@ def _partial(result: Result, titles: Mapping[str, str]) -> Section:
         return [series(name, key) for name in titles]
 
     figures = [
-        lines(title, "routers upgraded", plotted(key), "{:,g}".format)
+        lines(title, "routers upgraded", plotted(key), "{:,g}".format, apart=7)
         for key, title, *_ in _MEASURES
     ]
     rows = [
@@ -116,17 +118,22 @@ def _partial(result: Result, titles: Mapping[str, str]) -> Section:
         "plain Linux routers. IP multicast and FRM need all routers. OMCP needs none, so it is "
         "measured once."
     )
-    return Section(
-        "With some routers upgraded", text, [Table(_heading("Scheme", "Upgraded"), rows)], figures
-    )
+    fewest = {
+        run["scheme"]: run
+        for run in reversed(runs)
+        if run["deployment"] == shares[0] or not result["schemes"][run["scheme"]]["uses_routers"]
+    }
+    remarks = [f"At {shares[0]}%. {sentence}" for sentence in losses(fewest, titles)]
+    table = Table(_heading("Scheme", "Upgraded"), rows)
+    return Section("With some routers upgraded", text, [table], figures, remarks)
 
 
 def _needs(result: Result) -> Section:
-    heading = ("Scheme", "Of routers", "Of receivers", "Control traffic", "After the cut")
+    heading = ("Scheme", "Of routers", "Of receivers", "Control traffic", "After a link fails")
     keys = ("title", "routers", "receivers", "control", "repair")
     rows = [[each[key] for key in keys] for each in result["schemes"].values()]
     fairness = (
-        f"For the outage, the link {'-'.join(result['failed_link'])} is cut. No scheme has to "
+        f"For the outage, the link {'-'.join(result['failed_link'])} fails. No scheme has to "
         "detect that: the benchmark gives every router new unicast routes at once, as an ideal "
         "routing protocol would. Unicast's outage is the time that this takes, and any more is "
         "the scheme's own."

@@ -75,7 +75,7 @@ def _failure(fabric: Fabric, streams: Streams, conditions: Conditions, aftermath
     (session,) = streams.sessions
     with Source(session.send, conditions.rate, conditions.size) as source:
         streams.sink.wait_for(source)
-        fabric.lab.cut(*conditions.failing)
+        fabric.lab.silence(*conditions.failing)
         fabric.reroute([fabric.topology.link(*conditions.failing)])
         session.rerouted()
         try:

@@ -17,13 +17,14 @@ from meadcast.topology import Topology, edit
 EVERYONE = "everyone"
 SCHEMES = ("unicast", "meadcast", "multicast")
 USUAL_RATE, USUAL_KILOBYTES = 1e6, 200
-MAX_SENDERS = 24
+MAX_SENDERS, MAX_SECONDS = 24, 3600
 
 _MIN_COUNT = 10
+_MIN_DISCOVERY_RATE = 15  # well above the trickle that it is compared with
 _MAX_ARRIVALS = 20_000_000  # each takes 16 bytes until the end
 _MAX_FRAMES = 2_000_000  # a second, on all links
 # Frames a second on all links that leave two cores time to spare. Savings do not depend on rate.
-_GENTLE = {Target.EMBEDDED: 50_000, Target.BMV2: 2_000}
+_GENTLE = {Target.EMBEDDED: 50_000, Target.BMV2: 3_000}
 
 
 @dataclass(frozen=True)
@@ -103,6 +104,15 @@ class Experiment:
         if count * sum(len(group.receivers) for group in self.groups) > _MAX_ARRIVALS:
             raise MeadcastError(
                 f"a run can account for {_MAX_ARRIVALS:,} arrivals; lower the rate or --seconds"
+            )
+        if ours and self.discovery and rate < _MIN_DISCOVERY_RATE:
+            raise MeadcastError(
+                f"--discovery needs {_MIN_DISCOVERY_RATE} datagrams a second; raise --rate"
+            )
+        busiest = max(getattr(self.prediction, scheme).values())
+        if 8 * self.volume * busiest / self.link_rate > MAX_SECONDS:
+            raise MeadcastError(
+                f"the transfer would take {scheme} over {MAX_SECONDS:,} s; raise --link-rate"
             )
         return size, rate, count
 

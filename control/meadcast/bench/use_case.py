@@ -16,7 +16,14 @@ from typing import Any
 
 from meadcast import topology
 from meadcast.bench import output, results, runner, views
-from meadcast.bench.experiment import EVERYONE, SCHEMES, USUAL_KILOBYTES, Experiment, planning_flags
+from meadcast.bench.experiment import (
+    EVERYONE,
+    MAX_SECONDS,
+    SCHEMES,
+    USUAL_KILOBYTES,
+    Experiment,
+    planning_flags,
+)
 from meadcast.bench.progress import Progress
 from meadcast.bench.report import Section, Table
 from meadcast.bench.report.table import NOTHING
@@ -29,7 +36,6 @@ from meadcast.predict.use_cases import TOPOLOGY, USE_CASES
 from meadcast.sender.options import Options, flag_type
 from meadcast.units import parse_rate
 
-_MAX_SECONDS = 3600
 _MAX_KILOBYTES = 100_000
 
 
@@ -110,8 +116,8 @@ def sections(result: Result) -> list[Section]:
 
 
 def _experiment(args: argparse.Namespace) -> Experiment:
-    if args.seconds > _MAX_SECONDS:
-        raise MeadcastError(f"--seconds goes up to {_MAX_SECONDS:,}, not {args.seconds:g}")
+    if args.seconds > MAX_SECONDS:
+        raise MeadcastError(f"--seconds goes up to {MAX_SECONDS:,}, not {args.seconds:g}")
     if not 0 <= args.transfer <= _MAX_KILOBYTES:
         raise MeadcastError(f"--transfer is from 0 to {_MAX_KILOBYTES:,} kB, not {args.transfer}")
     if args.interval is not None:

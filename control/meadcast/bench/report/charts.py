@@ -10,7 +10,7 @@ from meadcast.bench.report.markup import drawing, tag
 Format = Callable[[float], str]
 
 _WIDTH, _HEIGHT = 520, 270
-_LEFT, _RIGHT, _TOP, _BOTTOM = 56, 16, 12, 44
+_LEFT, _RIGHT, _TOP, _BOTTOM = 62, 16, 12, 44
 _BAR, _GAP, _LETTER = 16, 10, 6.6
 
 
@@ -43,8 +43,10 @@ def bars(title: str, series: Sequence[Series], show: Format) -> Element:
     return _figure(title, series if keyed else [], drawing(title, _WIDTH, y, *shapes))
 
 
-def lines(title: str, axis: str, series: Sequence[Series], show: Format) -> Element:
-    """The labels are spaced evenly, in the order in which they first appear."""
+def lines(
+    title: str, axis: str, series: Sequence[Series], show: Format, apart: float = 0
+) -> Element:
+    """Labels are spaced evenly. Series are shifted `apart`, so that equal ones can be seen."""
     labels = list(dict.fromkeys(label for each in series for label in each.values))
     values = [value for each in series for value in each.values.values()]
     ticks = _ticks(min(0, *values), max(0, *values))
@@ -61,14 +63,16 @@ def lines(title: str, axis: str, series: Sequence[Series], show: Format) -> Elem
         ends = {"x1": _LEFT, "x2": _WIDTH - _RIGHT, "y1": y(tick), "y2": y(tick)}
         shapes.append(tag("line", class_="grid", **ends))
         shapes.append(tag("text", show(tick), x=_LEFT - 8, y=y(tick), text_anchor="end"))
-    for each in reversed(series):
+    for index, each in reversed(list(enumerate(series))):
+        shift = f"translate({apart * (index - (len(series) - 1) / 2):g})"
         points = {label: each.values[label] for label in labels if label in each.values}
         path = " ".join(f"{x[label]:.1f},{y(value):.1f}" for label, value in points.items())
         dots = [
             tag("circle", tag("title", f"{each.title}: {show(v)}"), cx=x[label], cy=y(v), r=3.5)
             for label, v in points.items()
         ]
-        shapes.append(tag("g", tag("polyline", points=path), *dots, class_=f"series {each.style}"))
+        line = tag("polyline", points=path)
+        shapes.append(tag("g", line, *dots, class_=f"series {each.style}", transform=shift))
     return _figure(title, series, drawing(title, _WIDTH, _HEIGHT, *shapes))
 
 
@@ -82,6 +86,6 @@ def _ticks(low: float, high: float) -> list[float]:
     """Round numbers that span a range in at most six steps."""
     rough = (high - low) / 5 or 1
     unit = 10.0 ** math.floor(math.log10(rough))
-    step = next(unit * factor for factor in (1, 2, 5, 10) if unit * factor >= rough)
+    step = next(unit * factor for factor in (1, 2, 2.5, 5, 10) if unit * factor >= rough)
     first = math.floor(low / step)
     return [step * n for n in range(first, max(first + 1, math.ceil(high / step)) + 1)]
