@@ -1,5 +1,6 @@
 """Sends seeded valid and broken packets through a running switch, the embedded switch in this
 process, and the oracle. All three must give the same frames on the same ports, and the same drops.
+PTF_PROFILE=hardware in the environment chooses that build of the router.
 """
 
 import argparse
@@ -7,19 +8,21 @@ import select
 import socket
 import sys
 from collections import Counter
+from itertools import islice
 
 from meadcast.lab import Target
 from meadcast.p4rt import Pipeline, Switch
 from ptf_tests.harness import corpus, rig
+from ptf_tests.harness.hardware import MALFORMED, HardwareOracle
 from ptf_tests.harness.oracle import Oracle
-from ptf_tests.harness.setup import PORTS, Setup
+from ptf_tests.harness.setup import BASE, HARDWARE, PORTS, PROGRAM, Setup
 from ptf_tests.harness.tables import InProcess, entities
 
 SETUPS = (
     Setup(),
-    Setup(key=bytes(range(16)), min_dsts=3),
-    Setup(linux=True, key=b"\xff" * 16),
-    Setup(capabilities=0),
+    Setup(key=None if HARDWARE else bytes(range(16)), min_dsts=3),
+    Setup(linux=True, key=None if HARDWARE else b"\xff" * 16),
+    Setup(capabilities=BASE),
     Setup(enabled=False),
 )
 MOST_COPIES = 31
@@ -73,6 +76,13 @@ def compare(packets, oracle, embedded, cables):
     return total
 
 
+def comparable(drops):
+    merged = Counter()
+    for reason, count in drops.items():
+        merged["malformed" if HARDWARE and reason in MALFORMED else reason] += count
+    return +merged
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--target", type=Target, default=Target.EMBEDDED)
@@ -81,7 +91,7 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
 
-    pipeline = Pipeline.load("meadcast")
+    pipeline = Pipeline.load(PROGRAM)
     with (
         rig.running_switch(args.target.resolve(), PORTS),
         Switch(rig.GRPC_ADDRESS, pipeline) as switch,
@@ -91,12 +101,14 @@ def main():
         for number, setup in enumerate(SETUPS):
             switch.sync(set(entities(setup)))
             embedded.become(setup)
-            oracle, count = Oracle(setup), -(-args.packets // len(SETUPS))
-            packets = corpus.frames(f"{args.seed}.{number}", count, setup.linux, args.broken)
-            frames += compare(list(packets), oracle, embedded, cables)
+            oracle = (HardwareOracle if HARDWARE else Oracle)(setup)
+            count = -(-args.packets // len(SETUPS))
+            packets = corpus.frames(f"{args.seed}.{number}", sys.maxsize, setup.linux, args.broken)
+            judged = islice((packet for packet in packets if oracle.judges(packet[1])), count)
+            frames += compare(list(judged), oracle, embedded, cables)
             drops += oracle.drops
         for counted in (embedded.drops(), switch.counters("drops")):
-            if +Counter(counted) != drops:
+            if comparable(counted) != comparable(drops):
                 sys.exit(f"the oracle dropped {drops}, but a switch counted {+Counter(counted)}")
     print(f"{args.packets} packets, {frames} frames, {len(drops)} reasons to drop: all the same")
 

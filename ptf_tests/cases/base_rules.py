@@ -4,12 +4,13 @@ from scapy.layers.inet import UDP
 from scapy.layers.inet6 import IPv6, IPv6ExtHdrHopByHop, RouterAlert
 
 from meadcast.scapy_layer import MEADcastLinux
-from ptf_tests.harness.case import RouterTest
+from ptf_tests.harness.case import RouterTest, only_on
 from ptf_tests.harness.packets import arriving, data, leaving, request, response, served, unicast
 from ptf_tests.harness.setup import (
     FIVE,
     GATEWAY,
     LAN,
+    LONGEST,
     NOWHERE,
     OWN,
     R4,
@@ -33,11 +34,14 @@ class ShortestList(RouterTest):
 
 class LongestList(RouterTest):
     def runTest(self):
-        self.check(arriving(UP, data([R4, *hosts(40, 31)])), *served(LAN, hosts(40, 31)))
-        other = [R5, *hosts(50, 31)]
+        most = hosts(40, LONGEST - 1)
+        self.check(arriving(UP, data([R4, *most])), *served(LAN, most))
+        other = [R5, *hosts(50, LONGEST - 1)]
         self.check(arriving(UP, data(other)), leaving(TO_R5, data(other, hops=1)))
-        branches = [[f"fd14::5:{n}", host(50, n)] for n in range(1, 17)]
-        copies = (leaving(TO_R5, data(*branches, hops=1, deliver=[n])) for n in range(16))
+        branches = [[f"fd14::5:{n}", host(50, n)] for n in range(1, LONGEST // 2 + 1)]
+        copies = (
+            leaving(TO_R5, data(*branches, hops=1, deliver=[n])) for n in range(len(branches))
+        )
         self.check(arriving(UP, data(*branches)), *copies)
 
 
@@ -173,6 +177,7 @@ class LinuxWire(RouterTest):
         self.assertEqual(header.hex(" ", 4), "1111fd00 08000000 00000092 00000092")
 
 
+@only_on("v1model")
 class NothingGoesToTheController(RouterTest):
     def runTest(self):
         stranger = host(40, 99)

@@ -4,9 +4,21 @@ from ipaddress import IPv6Address
 
 from siphash24 import siphash24
 
-from ptf_tests.harness.case import RouterTest
+from ptf_tests.harness.case import RouterTest, only_on
 from ptf_tests.harness.packets import arriving, leaving, request, response
-from ptf_tests.harness.setup import EXTENDED, FIVE, PROBE, R4, R5, SENDER, TAG, TO_R5, UP
+from ptf_tests.harness.setup import (
+    BASE,
+    EXTENDED,
+    FIVE,
+    GUARD,
+    PROBE,
+    R4,
+    R5,
+    SENDER,
+    TAG,
+    TO_R5,
+    UP,
+)
 
 RECEIVER = FIVE[1]
 
@@ -22,11 +34,12 @@ class _Asking(RouterTest):
 
 class CapabilitiesAndNonce(_Asking):
     def runTest(self):
-        for capabilities in (EXTENDED, 0x1008):
+        for capabilities in (EXTENDED, GUARD | (BASE or 8)):
             self.become(capabilities=capabilities)
             self.check_answer(0, reserved=capabilities)
 
 
+@only_on("v1model")
 class BaseRouterEchoes(_Asking):
     def runTest(self):
         self.become(capabilities=0, key=bytes(16))
@@ -61,6 +74,7 @@ class RequestToTheRouterItself(RouterTest):
         self.check(asked, not_for_us=1)
 
 
+@only_on("v1model")
 class Tag(_Asking):
     """It agrees with the siphash24 library, and follows a change of key at once."""
 
@@ -79,6 +93,7 @@ class Tag(_Asking):
             )
 
 
+@only_on("v1model")
 class TagNeedsKeyAndRequest(_Asking):
     def runTest(self):
         self.check_answer(TAG)

@@ -2,7 +2,7 @@
 
 from scapy.layers.inet6 import ICMPv6PacketTooBig, ICMPv6TimeExceeded, IPv6
 
-from ptf_tests.harness.case import RouterTest
+from ptf_tests.harness.case import RouterTest, only_on
 from ptf_tests.harness.packets import arriving, data, leaving, request, served, unicast
 from ptf_tests.harness.setup import FIVE, LAN, NARROW, OWN, R4, SENDER, UP, host
 
@@ -11,6 +11,7 @@ def error(message, quoted):
     return leaving(UP, IPv6(src=R4, dst=SENDER) / message / bytes(quoted)[:1232])
 
 
+@only_on("v1model")
 class TimeExceeded(RouterTest):
     """The quote is the whole packet, or as much as fits in 1280 bytes."""
 
@@ -35,6 +36,7 @@ class NoErrorAboutAnError(RouterTest):
         self.check(arriving(UP, packet), hop_limit=1)
 
 
+@only_on("v1model")
 class PacketTooBig(RouterTest):
     def runTest(self):
         far, fits, too_much = host(70, 1), bytes(1232), bytes(1233)

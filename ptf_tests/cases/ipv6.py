@@ -12,7 +12,7 @@ from scapy.layers.inet6 import (
 from scapy.layers.l2 import ARP, Ether
 
 from ptf_tests.harness import setup as s
-from ptf_tests.harness.case import RouterTest
+from ptf_tests.harness.case import RouterTest, only_on
 from ptf_tests.harness.packets import arriving, leaving, unicast
 
 HOST = s.host(40, 1)
@@ -63,6 +63,11 @@ class Ping(RouterTest):
                 arriving(s.UP, IPv6(src=other, dst=own, hlim=1) / ICMPv6EchoRequest(**echo)),
                 leaving(s.UP, IPv6(src=own, dst=other) / ICMPv6EchoReply(**echo)),
             )
+
+
+@only_on("v1model")
+class DamagedPing(RouterTest):
+    def runTest(self):
         damaged = IPv6(src=s.SENDER, dst=s.R4) / ICMPv6EchoRequest(cksum=1)
         self.check(arriving(s.UP, damaged), bad_icmp=1)
 
@@ -71,18 +76,26 @@ class Solicitations(RouterTest):
     def runTest(self):
         with_option = solicitation(s.GATEWAY) / ICMPv6NDOptSrcLLAddr(lladdr=HOST_MAC)
         self.check((s.LAN, with_option), advertisement(s.GATEWAY))
-        self.assertEqual(
-            self.packet_in(), (bytes(with_option), {"reason": 1, "port": s.LAN, "address": 0})
-        )
         self.check((s.LAN, solicitation(s.LINK_LOCAL)), advertisement(s.LINK_LOCAL))
-        self.packet_in()
         self.check(
             (s.LAN, solicitation(s.GATEWAY, source="::")),
             advertisement(s.GATEWAY, "ff02::1", "33:33:00:00:00:01", solicited=0),
         )
-        self.packet_in()
+        for _ in range(0 if s.HARDWARE else 3):  # leave no report for the next test to find
+            self.packet_in()
         self.check((s.LAN, solicitation(s.host(40, 2))), not_for_us=1)
         self.check((s.LAN, solicitation(s.GATEWAY, hlim=254)), bad_icmp=1)
+
+
+@only_on("v1model")
+class SolicitationsReachTheController(RouterTest):
+    def runTest(self):
+        with_option = solicitation(s.GATEWAY) / ICMPv6NDOptSrcLLAddr(lladdr=HOST_MAC)
+        for frame in (with_option, solicitation(s.GATEWAY)):
+            self.check((s.LAN, frame), advertisement(s.GATEWAY))
+            self.assertEqual(
+                self.packet_in(), (bytes(frame), {"reason": 1, "port": s.LAN, "address": 0})
+            )
 
 
 class AdvertisementsReachTheController(RouterTest):

@@ -1,6 +1,6 @@
 """Who may send, and how fast."""
 
-from ptf_tests.harness.case import RouterTest
+from ptf_tests.harness.case import RouterTest, only_on
 from ptf_tests.harness.packets import arriving, data, leaving, request, unicast
 from ptf_tests.harness.setup import FIVE, LAN, NOWHERE, TO_R5, TO_R6, UP, host
 
@@ -70,6 +70,7 @@ class ResponseMeter(_Flood):
         self.assertEqual(ports.count(TO_R5), SENT)
 
 
+@only_on("v1model")
 class ErrorMeter(_Flood):
     def runTest(self):
         self.become(meters={("error_meter", 0): BURST})

@@ -1,10 +1,11 @@
 """A port for each receiver."""
 
-from ptf_tests.harness.case import RouterTest
+from ptf_tests.harness.case import RouterTest, only_on
 from ptf_tests.harness.packets import arriving, data, leaving, unicast
 from ptf_tests.harness.setup import FIVE, LAN, R4, R5, SIX, TO_R5, TO_R6, UP, hosts
 
 
+@only_on("v1model")
 class EachReceiverGetsItsPort(RouterTest):
     """With every amount of padding, and with the longest list."""
 
@@ -17,6 +18,7 @@ class EachReceiverGetsItsPort(RouterTest):
             )
 
 
+@only_on("v1model")
 class CopyTakesItsFirstReceiversPort(RouterTest):
     def runTest(self):
         ports = [0, 1, 2, 0, 3, 4, 5]
@@ -27,6 +29,7 @@ class CopyTakesItsFirstReceiversPort(RouterTest):
         )
 
 
+@only_on("v1model")
 class PortsAreTrimmedWithTheList(RouterTest):
     def runTest(self):
         for count in (2, 3, 4, 5, 27):

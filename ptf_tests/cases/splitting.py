@@ -1,13 +1,14 @@
 """The split map and trimming."""
 
 from meadcast.scapy_layer import MEADcastLinux
-from ptf_tests.harness.case import RouterTest
+from ptf_tests.harness.case import RouterTest, only_on
 from ptf_tests.harness.packets import arriving, data, leaving, served
 from ptf_tests.harness.setup import FIVE, LAN, OWN, R5, R6, SIX, TO_R5, TO_R6, UP, host
 
 BEYOND_FIVE = ["fd14::51", host(50, 8), host(50, 9)]
 
 
+@only_on("v1model")
 class SharedPathTakesOneCopy(RouterTest):
     def runTest(self):
         self.check(
@@ -16,6 +17,7 @@ class SharedPathTakesOneCopy(RouterTest):
         )
 
 
+@only_on("v1model")
 class CutWherePathsPart(RouterTest):
     def runTest(self):
         self.check(
@@ -26,6 +28,7 @@ class CutWherePathsPart(RouterTest):
         )
 
 
+@only_on("v1model")
 class EveryCut(RouterTest):
     """Each of the fifteen places in the longest list, so every distance that trimming shifts."""
 
@@ -43,6 +46,7 @@ class EveryCut(RouterTest):
             self.check(arriving(UP, data(*branches, split=values)), *copies)
 
 
+@only_on("v1model")
 class OneReceiverNeedsNoList(RouterTest):
     def runTest(self):
         self.check(arriving(UP, data([R5, FIVE[1]], split=[0])), *served(TO_R5, [FIVE[1]]))
@@ -53,6 +57,7 @@ class OneReceiverNeedsNoList(RouterTest):
         )
 
 
+@only_on("v1model")
 class StaleValuesLoseNothing(RouterTest):
     def runTest(self):
         also_own = [OWN[0], host(40, 7)]
@@ -63,6 +68,7 @@ class StaleValuesLoseNothing(RouterTest):
         )
 
 
+@only_on("v1model")
 class ValuesStopAt15(RouterTest):
     def runTest(self):
         self.check(
@@ -77,6 +83,7 @@ class ValuesStopAt15(RouterTest):
             )
 
 
+@only_on("v1model")
 class BaseRouterOnThePath(RouterTest):
     """It splits every branch off and keeps the map. The next extended router trims."""
 
@@ -94,6 +101,7 @@ class BaseRouterOnThePath(RouterTest):
         )
 
 
+@only_on("v1model")
 class SplitOnLinuxWire(RouterTest):
     def runTest(self):
         self.become(linux=True)

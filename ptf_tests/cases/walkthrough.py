@@ -7,7 +7,7 @@ S ── R1 ── R2 ─┬─ R3 ── E1
 
 from ptf_tests.harness.case import RouterTest
 from ptf_tests.harness.packets import arriving, data, leaving, request, response, unicast
-from ptf_tests.harness.setup import EXTENDED, LAN, R1, R2, R3, R4, R5, R6, UP, host
+from ptf_tests.harness.setup import BASE, EXTENDED, LAN, R1, R2, R3, R4, R5, R6, UP, host
 
 E1, E2, E3, E4, E5 = RECEIVERS = host(30, 1), host(50, 2), host(50, 3), host(60, 4), host(60, 5)
 LEFT, RIGHT = 2, 3
@@ -40,7 +40,7 @@ class _Figure(RouterTest):
 
 class Discovery(_Figure):
     def runTest(self):
-        for capabilities in (0, EXTENDED):
+        for capabilities in (BASE, EXTENDED):
             for router, (hop, ports) in ROUTERS.items():
                 self.play(router, capabilities)
                 for receiver, port in ports.items():
@@ -55,7 +55,7 @@ class Delivery(_Figure):
     """Extensions or none, a packet that uses none follows the base rules."""
 
     def runTest(self):
-        for capabilities in (0, EXTENDED):
+        for capabilities in (BASE, EXTENDED):
             self.first_router_splits(capabilities)
             self.others_forward(capabilities)
             self.last_routers_serve(capabilities)

@@ -5,11 +5,12 @@ from collections import Counter
 
 import ptf
 from ptf.base_tests import BaseTest
+from ptf.testutils import disabled
 from scapy.layers.l2 import Ether
 
 from meadcast.p4rt import Pipeline, Switch
 from ptf_tests.harness.rig import GRPC_ADDRESS
-from ptf_tests.harness.setup import Setup
+from ptf_tests.harness.setup import PROFILE, PROGRAM, Setup
 from ptf_tests.harness.tables import entities
 
 DEADLINE = 20  # seconds; only a failing test waits so long
@@ -29,10 +30,15 @@ def _switch(program):
     return _connected[program]
 
 
+def only_on(profile):
+    """For a test of something that the other profile lacks."""
+    return (lambda test: test) if profile == PROFILE else disabled
+
+
 class RouterTest(BaseTest):
     """Each test starts from the router of `Setup()`, whatever the test before it wrote."""
 
-    program = "meadcast"
+    program = PROGRAM
 
     def setUp(self):
         super().setUp()

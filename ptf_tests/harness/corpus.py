@@ -45,7 +45,7 @@ def _into(rng, ip, linux, **fields):
 
 
 def _data(rng, ip, linux):
-    count = rng.choice((2, 32, rng.randint(2, 32), *(rng.randint(2, 8),) * 3))
+    count = rng.choice((2, s.LONGEST, rng.randint(2, 32), *(rng.randint(2, 8),) * 3))
     routers, density = [0], rng.random()
     for entry in range(2, count - 1):
         if entry - 1 != routers[-1] and rng.random() < density:

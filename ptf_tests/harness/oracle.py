@@ -32,6 +32,10 @@ class Ip:
     destination: bytes
     payload: bytes  # with any bytes that trail it
 
+    @classmethod
+    def of(cls, frame):
+        return cls(*struct.unpack_from("!4sHBB16s16s", frame, 14), frame[54:])
+
     def __bytes__(self):
         fixed = struct.pack("!HBB", self.length, self.next_header, self.hop_limit)
         return self.first_word + fixed + self.source + self.destination + self.payload
@@ -63,6 +67,9 @@ class Oracle:
         self.neighbours = {packed(a): mac(s.host_mac(a)) for a in setup.neighbours}
         self.drops = Counter()
 
+    def judges(self, _frame):
+        return True
+
     def forward(self, port, frame):
         """The (port, frame) pairs that leave the front ports, sorted."""
         self.out = []
@@ -80,7 +87,7 @@ class Oracle:
             raise Dropped("not_ipv6")
         if len(frame) < 54 + int.from_bytes(frame[18:20]):
             raise Dropped("truncated")
-        ip = Ip(*struct.unpack_from("!4sHBB16s16s", frame, 14), frame[54:])
+        ip = Ip.of(frame)
         if frame[14] >> 4 != 6:
             raise Dropped("not_ipv6")
         if frame[:6] != mac(s.port_mac(port)) and ip.destination[0] != 0xFF:

@@ -6,11 +6,21 @@ sender ── R2 ─┤   R4   ├ port 3 ── R6 ── fd14::2:60:0/112
           port 4: fd14::2:40:0/112, with hosts 1 to 31
 """
 
+import os
 from dataclasses import dataclass, field
 
 SPLIT_MAP, TO_ROUTER, PORT_LIST, GUARD, PROBES = 0x8000, 0x4000, 0x2000, 0x1000, 0x0800
 PROBE, TAG = 0x0200, 0x0100
-EXTENDED = SPLIT_MAP | TO_ROUTER | PORT_LIST | GUARD | PROBES
+
+# PTF imports the tests in a process of its own, so `--profile` reaches them by the environment.
+PROFILES = ("v1model", "hardware")
+PROFILE = os.environ.get("PTF_PROFILE", "v1model")
+HARDWARE = PROFILE == "hardware"
+PROGRAM, LONGEST = ("meadcast_hardware", 16) if HARDWARE else ("meadcast", 32)
+
+# What the router announces with no extension, and with all that it has.
+BASE = LONGEST % 32
+EXTENDED = BASE | TO_ROUTER | GUARD | PROBES | (0 if HARDWARE else SPLIT_MAP | PORT_LIST)
 
 UP, TO_R5, TO_R6, LAN, NARROW = PORTS = (1, 2, 3, 4, 5)
 CPU = 510

@@ -48,6 +48,8 @@ def entities(setup):
         capabilities=setup.capabilities,
         min_dsts=setup.min_dsts,
     )
+    if s.HARDWARE:
+        return
     if setup.key:
         yield default_action("tag_key", "use_key", key=setup.key)
     else:

@@ -3,13 +3,14 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
+from meadcast.controller.profile import profile_of
 from meadcast.errors import MeadcastError
 from meadcast.planning import Hop, Mtu, Node, Plan, Receiver, Tree, build_tree
 from meadcast.planning.cost import copies
 from meadcast.predict.group import Group, mode_of
 from meadcast.topology.model import Mode, Router, Topology
 from meadcast.topology.routing import Routing
-from meadcast.wire import BASE, EXTENDED, MAX_HOPS, Capabilities
+from meadcast.wire import MAX_HOPS, Capabilities
 
 Direction = tuple[str, str]  # a link, from one router or host to a router or LAN
 Load = Counter[Direction]
@@ -19,8 +20,11 @@ _PORT = 5001  # any: ports change no length while they are all the same
 
 
 def abilities_of(routers: Iterable[Router]) -> dict[str, Capabilities]:
-    modes = {Mode.EXTENDED: EXTENDED, Mode.BASE: BASE}
-    return {router.name: modes[mode_of(router)] for router in routers if mode_of(router) in modes}
+    return {
+        router.name: Capabilities.from_reserved(profile_of(router).announces(mode_of(router)))
+        for router in routers
+        if mode_of(router) is not Mode.OFF
+    }
 
 
 class Paths:

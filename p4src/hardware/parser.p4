@@ -1,0 +1,198 @@
+// The parser does what the match-action stages cannot: it indexes the list. On its way through, it
+// copies entry `order.entry` and the next into metadata (entries 0 and 1 of an arrival). No stage
+// ever reads the list itself, so it can wait in the chip's tagalong or CLOT storage.
+//
+//   seek_0 ─▶ pass_0 ─▶ seek_1 ─▶ pass_1 ─▶ ...
+//     ▼                   ▼
+//   pick_0 ─▶ rest_0 ─▶ (pick_1 ─▶) rest_1 ─▶ ... ─▶ [split map] ─▶ UDP
+
+header routing_start_t {
+    bit<16> next_header_and_length;
+    bit<8>  routing_type;
+}
+
+header fragment_start_t {
+    bit<8>  next_header;
+    bit<8>  unused;
+    bit<16> offset_and_flags;
+    bit<48> id_and_routing_start;
+    bit<8>  routing_type;
+}
+
+#define LIST_STATES(i, next)                                                      \
+    state seek_##i {                                                              \
+        transition select(hdr.order.entry[7:0]) { i: pick_##i; default: pass_##i; } \
+    }                                                                             \
+    state pass_##i {                                                              \
+        packet.extract(hdr.entries[i]);                                           \
+        transition seek_##next;                                                   \
+    }                                                                             \
+    state pick_##i {                                                              \
+        meta.named = packet.lookahead<address_t>();                               \
+        packet.extract(hdr.entries[i]);                                           \
+        meta.receiver = packet.lookahead<address_t>();                            \
+        transition rest_##i;                                                      \
+    }                                                                             \
+    state rest_##i {                                                              \
+        packet.extract(hdr.entries[next]);                                        \
+        transition select(hdr.meadcast.count) { next + 1: after_list; default: rest_##next; } \
+    }
+#define PAST_LIST_STATES(i) \
+    state seek_##i { transition accept; } state rest_##i { transition accept; }
+#define EXPANDED(F, argument) F(argument)
+
+parser RouterParser(packet_in packet, inout headers_t hdr, inout metadata_t meta, in port_t port) {
+    state start {
+        transition select(port) {
+            CPU_PORT:           from_controller;
+            RECIRCULATION_PORT: replica;
+            default:            ethernet;
+        }
+    }
+
+    state from_controller {
+        packet.extract(hdr.packet_out);
+        transition accept;
+    }
+
+    state ethernet {
+        packet.extract(hdr.ethernet);
+        transition select(hdr.ethernet.ether_type) {
+            ETHERTYPE_IPV6:       ipv6;
+            ETHERTYPE_LINK_PROBE: link_probe;
+            default:              accept;
+        }
+    }
+
+    state link_probe {
+        packet.extract(hdr.probe_hop);
+        transition accept;
+    }
+
+    state ipv6 {
+        packet.extract(hdr.ipv6);
+        transition select(hdr.ipv6.next_header) {
+            NEXT_ICMP:       icmp;
+            NEXT_HOP_BY_HOP: maybe_hop_by_hop;
+            NEXT_ROUTING:    maybe_meadcast;
+            NEXT_FRAGMENT:   maybe_fragmented_meadcast;
+            default:         accept;
+        }
+    }
+
+    state icmp {
+        packet.extract(hdr.icmp);
+        transition select(hdr.icmp.kind) {
+            ICMP_SOLICITATION: neighbour_target;
+            default:           accept;
+        }
+    }
+
+    state neighbour_target {
+        packet.extract(hdr.target);
+        transition select(hdr.ipv6.payload_length) {
+            NEIGHBOUR_WITH_OPTION_BYTES: neighbour_option;
+            default:                     accept;
+        }
+    }
+
+    state neighbour_option {
+        packet.extract(hdr.link_address);
+        transition accept;
+    }
+
+    state maybe_hop_by_hop {
+        transition select(packet.lookahead<bit<16>>()) {
+            NEXT_ROUTING ++ 8w0: hop_by_hop;
+            default:             accept;
+        }
+    }
+
+    state hop_by_hop {
+        packet.extract(hdr.hop_by_hop);
+        transition maybe_meadcast;
+    }
+
+    state maybe_fragmented_meadcast {
+        fragment_start_t ahead = packet.lookahead<fragment_start_t>();
+        transition select(ahead.next_header, ahead.offset_and_flags, ahead.routing_type) {
+            (NEXT_ROUTING, 0 &&& 0xfff8, ROUTING_TYPE):           fragmented_meadcast;
+            (NEXT_ROUTING, 0 &&& 0xfff8, ROUTING_TYPE_ALTERNATE): fragmented_meadcast;
+            default:                                              accept;
+        }
+    }
+
+    state fragmented_meadcast {
+        meta.fragmented = 1;
+        transition accept;
+    }
+
+    state maybe_meadcast {
+        transition select(packet.lookahead<routing_start_t>().routing_type) {
+            ROUTING_TYPE:           meadcast;
+            ROUTING_TYPE_ALTERNATE: meadcast;
+            default:                accept;
+        }
+    }
+
+    // A longer list stays in the payload, and `Validation` refuses it.
+    state meadcast {
+        packet.extract(hdr.meadcast);
+        transition select(hdr.meadcast.count) {
+            1:            only_entry;
+            2 .. LONGEST: pick_0;
+            default:      accept;
+        }
+    }
+
+    state only_entry {
+        meta.named = packet.lookahead<address_t>();
+        transition accept;
+    }
+
+    // Its original was found valid, so nothing is checked again.
+    state replica {
+        packet.extract(hdr.order);
+        meta.task = hdr.order.task;
+        meta.entry = hdr.order.entry;
+        packet.extract(hdr.ethernet);
+        packet.extract(hdr.ipv6);
+        transition select(hdr.ipv6.next_header) {
+            NEXT_HOP_BY_HOP: replica_hop_by_hop;
+            default:         replica_meadcast;
+        }
+    }
+
+    state replica_hop_by_hop {
+        packet.extract(hdr.hop_by_hop);
+        transition replica_meadcast;
+    }
+
+    state replica_meadcast {
+        packet.extract(hdr.meadcast);
+        transition select(hdr.meadcast.count) {
+            1:       accept;
+            default: seek_0;
+        }
+    }
+
+    EACH_BUT_LAST(LIST_STATES)
+    EXPANDED(PAST_LIST_STATES, LAST_ENTRY)
+
+    state after_list {
+        transition select(hdr.meadcast.length) {
+            0 &&& 1: split_map;
+            default: udp;
+        }
+    }
+
+    state split_map {
+        packet.extract(hdr.split_map);
+        transition udp;
+    }
+
+    state udp {
+        packet.extract(hdr.udp);
+        transition accept;
+    }
+}
