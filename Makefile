@@ -29,6 +29,9 @@ pytest: $(TESTS) ## Python and lab tests (TEST=path)
 build: ## compile p4src/ into build/ with p4c
 	$(PYTHON) tools/compile_p4.py
 
+tofino: ## compile and assemble the TNA router for Tofino 1 and 2, into out/
+	@$(PYTHON) tools/compile_tofino.py
+
 bench: $(READY) ## the standard experiments, with a report in out/ (TARGET=)
 	@$(BIN)/meadcast bench standard --target "$(TARGET)"
 
@@ -52,6 +55,7 @@ $(READY): pyproject.toml constraints.txt
 	@echo "Setting up .venv"
 	@$(PYTHON) -m venv .venv
 	@$(PIP) -e .
+	@$(BIN)/python -m compileall -q control softswitch
 	@touch $@
 
 $(TESTS): $(READY)
