@@ -5,7 +5,6 @@ from types import SimpleNamespace
 import pytest
 
 from meadcast.errors import MeadcastError
-from meadcast.lab.stream import Source
 from meadcast.rivals.frm import Frm
 from meadcast.rivals.frm.bloom import Bloom, TreeFilter
 from meadcast.rivals.frm.domain import Copy
@@ -63,8 +62,9 @@ def test_a_false_positive_earns_a_drop_rule_that_a_join_lifts(loaded, eventually
         session.sink() as sink,
         subscription(loaded.lab, "c5", Channel(None, IPv6Address("ff3e::1"))),
     ):
-        with Source(session.send):
-            eventually(lambda: session.router_state()["r2"] == 1)
+        eventually(lambda: len(session.routers["r1"].domain.advertised) == 4)
+        stream(session, sink, count=1)
+        eventually(lambda: session.router_state()["r2"] == 1)
         assert stream(session, sink) == dict.fromkeys(TREE, 1)
 
         session.join("c5")

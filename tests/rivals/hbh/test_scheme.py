@@ -22,7 +22,7 @@ def test_figure_4_takes_six_copies_and_a_leave_disturbs_nobody(make_lab, target,
         state = session.router_state()
         assert [state[name] for name in ("r9", "r1", "r2", "r3", "r4")] == [2, 2, 0, 2, 1]
 
-        with Source(session.send, rate=100) as source:
+        with Source(session.send, rate=40) as source:
             session.leave("c11")
             eventually(lambda: session.router_state()["r3"] == 1)
         reports = sink.reports(source, ["c12", "c13"], quiet=10)
@@ -43,7 +43,7 @@ def test_hosts_behind_plain_routers_take_part_and_outlive_their_branching_router
         for ends in broken:
             fabric.lab.cut(*ends)
         fabric.reroute(fabric.topology.link(*ends) for ends in broken)
-        with Source(session.send, rate=100) as source:
+        with Source(session.send, rate=40) as source:
             sink.wait_for(source, ["c11", "c12"])
 
 
