@@ -48,8 +48,11 @@ def _targets(result: Result) -> Section:
         goal, figures = percent(target["at_least"], 0), (target["measured"], target["predicted"])
         return target["what"], goal, *map(percent, figures), views.quote(target["thesis"]), verdict
 
-    everything = [each for part in result["experiments"].values() for each in part]
-    remarks = [views.agreement(everything)] if everything else []
+    # The heavy runs are for loss; one that overloads the machine says nothing about savings.
+    light = [
+        each for name, part in result["experiments"].items() if name != "load" for each in part
+    ]
+    remarks = [views.agreement(light)] if light else []
     heading = ("What", "Target", "Measured", "Predicted", "Thesis (its best)", "Verdict")
     text = "The targets are set for the embedded switch on two cores. The thesis is Adrian "
     text += "Schmidt's of 2024, which measured a Linux router on the same campus."

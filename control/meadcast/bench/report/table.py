@@ -9,6 +9,8 @@ from meadcast.bench.report.markup import tag
 NOTHING = "-"
 MET, MISSED = "met", "missed"
 
+_HALF_UP = 1e-9  # so that a quoted 19.15% becomes 19.2%
+
 
 class Table(NamedTuple):
     heading: Sequence[str]
@@ -39,7 +41,11 @@ class Table(NamedTuple):
 
 
 def percent(fraction: float | None, digits: int = 1) -> str:
-    return NOTHING if fraction is None else f"{round(100 * fraction, digits) + 0:.{digits}f}%"
+    return (
+        NOTHING
+        if fraction is None
+        else f"{round(100 * fraction + _HALF_UP, digits) + 0:.{digits}f}%"
+    )
 
 
 def megabits(rate: float) -> str:
