@@ -58,6 +58,11 @@ def test_the_router_while_its_tables_are_written(sanitized, tmp_path):
     frames = [mutated(chance.choice(seeds), chance, shortest=14) for _ in range(MIN_FRAMES)]
     address, written = f"unix:{tmp_path}/grpc", threading.Event()
 
+    # Compiling with the sanitizers can outlast a client's deadline, so the cache is filled first.
+    compile_only = "import sys, softswitch.compiler as c; c.load(sys.stdin.buffer.read())"
+    document = p4rt.Pipeline.load("meadcast").device_config
+    subprocess.run([sys.executable, "-c", compile_only], input=document, env=sanitized, check=True)
+
     def flood():
         for count, frame in enumerate(itertools.cycle(frames)):
             if written.is_set() and count >= MIN_FRAMES:
