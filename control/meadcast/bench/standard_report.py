@@ -52,7 +52,7 @@ def _targets(result: Result) -> Section:
     light = [
         each for name, part in result["experiments"].items() if name != "load" for each in part
     ]
-    remarks = [views.agreement(light)] if light else []
+    remarks = [f"{views.agreement(light)} The runs for loss are left out."] if light else []
     heading = ("What", "Target", "Measured", "Predicted", "Thesis (its best)", "Verdict")
     text = "The targets are set for the embedded switch on two cores. The thesis is Adrian "
     text += "Schmidt's of 2024, which measured a Linux router on the same campus."
