@@ -47,9 +47,18 @@ control LearningMeter(inout bit<8> colour) {
 
 #include "hardware/router.p4"
 
+// Two tables in one stage cannot write to one PHV container, so small fields do not share any.
+#define STRING(text) #text
+#define ALONE(field) @pa_solitary("ingress", STRING(meta.field))
+ALONE(enabled) ALONE(wire) ALONE(kind) ALONE(fate) ALONE(refused) ALONE(tallied) ALONE(tally)
+ALONE(reason) ALONE(peer) ALONE(to_group) ALONE(addressed_scope) ALONE(source_scope)
+ALONE(route_scope) ALONE(asks_us) ALONE(colour) ALONE(hops) ALONE(our_hop) ALONE(route)
+ALONE(readdressed) ALONE(advertised) ALONE(standing.spoofed) ALONE(standing.forbidden)
+ALONE(standing.own) ALONE(measures.count_fits) ALONE(measures.maps_fit)
+ALONE(measures.to_first_entry) ALONE(branch.own) ALONE(branch.alone)
 // v1model starts each packet with zeros in its metadata, and hardware/ relies on that.
 @pa_auto_init_metadata
-@noWarn("uninitialized-use")
+@noWarn("uninitialized-use") @noWarn("uninitialized-out-param")
 parser ChipIngressParser(packet_in packet, out headers_t hdr, out metadata_t meta,
                          out ingress_intrinsic_metadata_t intrinsic) {
     RouterParser() router;

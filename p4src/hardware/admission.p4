@@ -1,10 +1,6 @@
 // What a frame must satisfy to be looked at.
 
-// Sees the packet as it arrived.
-control Admission(inout headers_t hdr, inout metadata_t meta, in port_t port,
-                  in bit<16> parser_error) {
-    REFUSE_ACTION
-
+control LookUpPort(in headers_t hdr, inout metadata_t meta, in port_t port) {
     action router_port(@format(MAC_ADDRESS) mac_t mac) {
         meta.peer = peer_t.ROUTER;
         meta.arrival_mac = mac;
@@ -24,6 +20,16 @@ control Admission(inout headers_t hdr, inout metadata_t meta, in port_t port,
         size = 512;
     }
 
+    apply {
+        ports.apply();
+        if (hdr.ipv6.destination[127:120] == 0xff) {
+            meta.to_group = 1;
+        }
+    }
+}
+
+control Admission(inout headers_t hdr, inout metadata_t meta, in bit<16> parser_error) {
+    REFUSE_ACTION
     action admit() { }
 
     action obey_controller() {
@@ -64,10 +70,6 @@ control Admission(inout headers_t hdr, inout metadata_t meta, in port_t port,
     }
 
     apply {
-        ports.apply();
-        if (hdr.ipv6.destination[127:120] == 0xff) {
-            meta.to_group = 1;
-        }
         admission.apply();
     }
 }

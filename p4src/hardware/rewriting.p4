@@ -12,6 +12,10 @@ control Settings(inout metadata_t meta) {
         meta.min_dsts = min_dsts;
     }
 
+    @hidden action keep_supported() {
+        meta.announced = meta.capabilities & (TO_ROUTER | LAST_HOP_GUARD | PROBES);
+    }
+
     table settings {
         actions = { configure; }
         default_action = configure(UNSPECIFIED, 0, 0, 0, 1);
@@ -20,6 +24,7 @@ control Settings(inout metadata_t meta) {
 
     apply {
         settings.apply();
+        keep_supported();
     }
 }
 
@@ -109,7 +114,6 @@ control Readdress(inout headers_t hdr, inout metadata_t meta) {
         hdr.ipv6.destination = hdr.ipv6.source;
         hdr.ipv6.source = meta.router_address;
         hdr.ipv6.hop_limit = 255;
-        hdr.meadcast.reserved = meta.capabilities & (TO_ROUTER | LAST_HOP_GUARD | PROBES);
     }
 
     table readdressing {
@@ -131,10 +135,17 @@ control Readdress(inout headers_t hdr, inout metadata_t meta) {
 
     apply {
         readdressing.apply();
+    }
+}
+
+// The changes that no look-up waits for.
+control FinishCopy(inout headers_t hdr, inout metadata_t meta) {
+    apply {
         if (meta.task == task_t.RESPONSE) {
-            hdr.meadcast.reserved = hdr.meadcast.reserved | (LONGEST & LONGEST_LIST);
+            hdr.meadcast.reserved = meta.announced | (LONGEST & LONGEST_LIST);
         } else if (meta.task == task_t.BRANCH) {
             hdr.meadcast.delivery_map = hdr.order.delivery_map;
         }
+        hdr.order.setInvalid();
     }
 }

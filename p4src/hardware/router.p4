@@ -30,22 +30,21 @@ control Router(inout headers_t hdr, inout metadata_t meta, in port_t port,
     apply {
         meta.arrival_port = (bit<16>) port;
         Settings.apply(meta);
+        LookUpPort.apply(hdr, meta, port);
         LookUpAddresses.apply(hdr, meta, port);
         Measure.apply(hdr, meta);
         FindBranch.apply(hdr, meta);
         Classify.apply(hdr, meta);
-        ReadRequest.apply(hdr, meta);
 
         if (meta.task == task_t.ARRIVAL) {
-            Admission.apply(hdr, meta, port, parser_error);
+            Admission.apply(hdr, meta, parser_error);
             if (meta.fate == fate_t.OPEN && meta.kind != kind_t.PLAIN) {
                 Validation.apply(hdr, meta);
             }
         }
         Readdress.apply(hdr, meta);
-        if (hdr.ipv6.isValid()) {
-            Routing.apply(hdr, meta);
-        }
+        ReadRequest.apply(hdr, meta);
+        Routing.apply(hdr, meta);
 
         if (meta.fate == fate_t.OPEN) {
             LocalOrPoliced.apply(hdr, meta);
@@ -57,7 +56,7 @@ control Router(inout headers_t hdr, inout metadata_t meta, in port_t port,
                 ResponseMeter.apply(meta.colour);
             }
         }
-        hdr.order.setInvalid();
+        FinishCopy.apply(hdr, meta);
         if (meta.fate == fate_t.OPEN) {
             Replication.apply(hdr, meta);
         }

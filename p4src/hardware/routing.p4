@@ -53,8 +53,11 @@ control Routing(in headers_t hdr, inout metadata_t meta) {
     apply {
         measure();
         destination.apply(hdr.ipv6.destination, meta.route_scope);
-        switch (routes.apply().action_run) {
-            to_lan: { neighbours.apply(); }
+        if (hdr.ipv6.isValid()) {
+            routes.apply();
+        }
+        if (meta.route == route_t.LAN) {
+            neighbours.apply();
         }
         compare_with_mtu();
     }

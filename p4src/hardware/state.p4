@@ -121,6 +121,7 @@ struct metadata_t {
     bit<1>    enabled;
     bit<8>    wire;
     bit<16>   capabilities;
+    bit<16>   announced;
     bit<16>   min_dsts;
 
     kind_t    kind;
