@@ -58,6 +58,11 @@ ALONE(standing.own) ALONE(measures.count_fits) ALONE(measures.maps_fit)
 ALONE(measures.to_first_entry) ALONE(branch.own) ALONE(branch.alone)
 // v1model starts each packet with zeros in its metadata, and hardware/ relies on that.
 @pa_auto_init_metadata
+#if __TARGET_TOFINO__ == 2
+// Narrows the compiler's search for a way to slice the addresses.
+@pa_container_size("ingress", "hdr.ipv6.destination", 32, 32, 32, 32)
+@pa_quick_phv_alloc
+#endif
 @noWarn("uninitialized-use") @noWarn("uninitialized-out-param")
 parser ChipIngressParser(packet_in packet, out headers_t hdr, out metadata_t meta,
                          out ingress_intrinsic_metadata_t intrinsic) {
