@@ -24,7 +24,7 @@ ptf: $(TESTS) ## packet tests on every target present (TARGET=, TEST=file or fil
 	$(BIN)/python -m ptf_tests $(if $(filter-out auto,$(TARGET)),--target "$(TARGET)") $(TEST)
 
 pytest: $(TESTS) ## Python and lab tests (TEST=path)
-	$(BIN)/python -m pytest -q $(TEST)
+	$(BIN)/python -m pytest -n 2 --dist loadfile $(TEST)
 
 build: ## compile p4src/ into build/ with p4c
 	$(PYTHON) tools/compile_p4.py

@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import time
+from collections import Counter
 
 import pytest
 
@@ -22,6 +23,13 @@ _lab_numbers = itertools.count()
 def pytest_report_header():
     bmv2 = shutil.which(BMV2) or f"absent ({BMV2} is not on PATH)"
     return f"targets: embedded present, bmv2 {bmv2}"
+
+
+def pytest_terminal_summary(terminalreporter):
+    """Says once for each absent tool how many tests it cost."""
+    skipped = terminalreporter.stats.get("skipped", [])
+    for reason, count in Counter(report.longrepr[2] for report in skipped).items():
+        terminalreporter.line(f"{count} {reason.replace('Skipped', 'skipped', 1)}")
 
 
 def _new_lab_name():
