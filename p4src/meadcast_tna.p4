@@ -16,7 +16,7 @@
 #include "shared/controller_headers.p4"
 #include "shared/counter_names.p4"
 
-// These must agree with the profiles in control/meadcast/controller/profile.py.
+// These must agree with the profiles in control/meadcast/topology/profile.py.
 typedef PortId_t port_t;
 #if __TARGET_TOFINO__ == 2
 const port_t CPU_PORT = 0;

@@ -2,9 +2,9 @@
 
 import pytest
 
-from meadcast.controller.profile import PROFILES
 from meadcast.lab.sending import has_tun, running_sender
 from meadcast.lab.stream import Source
+from meadcast.topology.profile import PROFILES
 
 PORT = 5001
 

@@ -2,7 +2,6 @@ import re
 
 import pytest
 
-from meadcast.controller.profile import PROFILES
 from meadcast.controller.state import intended_state
 from meadcast.errors import MeadcastError
 from meadcast.p4rt import MulticastGroup
@@ -10,6 +9,7 @@ from meadcast.predict.paths import abilities_of
 from meadcast.resources import BUILD_DIR
 from meadcast.topology.edit import configure
 from meadcast.topology.model import Mode
+from meadcast.topology.profile import PROFILES
 from meadcast.wire import EXTENDED, Capabilities
 
 SOURCES = BUILD_DIR.parent / "p4src"

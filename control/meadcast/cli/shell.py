@@ -37,8 +37,8 @@ def run(args: argparse.Namespace) -> int:
 
     # gRPC starts threads, and a process that has any cannot enter a lab.
     from meadcast.controller.election import observer_id
-    from meadcast.controller.profile import profile_of
     from meadcast.p4rt import Pipeline, Switch
+    from meadcast.topology.profile import profile_of
 
     # The shell itself answers a missing switch with a traceback.
     tls, pipeline = tls_from(args), Pipeline.load(profile_of(router).program)

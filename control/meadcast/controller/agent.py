@@ -9,7 +9,6 @@ from enum import StrEnum
 from typing import NamedTuple, Protocol
 
 from meadcast.controller import election
-from meadcast.controller.profile import profile_of
 from meadcast.controller.routes import Routes
 from meadcast.controller.state import DEFAULT_TABLES, Neighbours, intended_state, routes_in
 from meadcast.errors import MeadcastError
@@ -24,6 +23,7 @@ from meadcast.p4rt import (
     WriteError,
 )
 from meadcast.topology.model import Router, Topology
+from meadcast.topology.profile import profile_of
 
 log = logging.getLogger(__name__)
 

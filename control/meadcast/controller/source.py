@@ -7,13 +7,13 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from meadcast.controller.profile import profile_of
 from meadcast.controller.routes import RouteFinder
 from meadcast.controller.state import intended_state
 from meadcast.errors import MeadcastError
 from meadcast.p4rt import Entry, Pipeline
 from meadcast.topology import Topology, load
 from meadcast.topology.model import Kind
+from meadcast.topology.profile import profile_of
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,6 @@ from functools import cache
 from ipaddress import IPv6Address, IPv6Network
 from itertools import cycle
 
-from meadcast.controller.profile import Profile, profile_of
 from meadcast.controller.routes import RouteFinder, Routes, hops_by_router
 from meadcast.errors import MeadcastError
 from meadcast.p4rt import (
@@ -20,6 +19,7 @@ from meadcast.p4rt import (
     entry,
 )
 from meadcast.topology.model import Lan, Link, Mode, Router, Topology
+from meadcast.topology.profile import Profile, profile_of
 from meadcast.topology.routing import Hop
 from meadcast.wire import Wire
 

@@ -3,12 +3,12 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
-from meadcast.controller.profile import profile_of
 from meadcast.errors import MeadcastError
 from meadcast.planning import Hop, Mtu, Node, Plan, Receiver, Tree, build_tree
 from meadcast.planning.cost import copies
 from meadcast.predict.group import Group, mode_of
 from meadcast.topology.model import Mode, Router, Topology
+from meadcast.topology.profile import profile_of
 from meadcast.topology.routing import Routing
 from meadcast.wire import MAX_HOPS, Capabilities
 

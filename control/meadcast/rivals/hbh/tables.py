@@ -4,10 +4,10 @@ from collections.abc import Collection, Iterator, Mapping
 from ipaddress import IPv6Address
 from typing import NamedTuple
 
-from meadcast.controller.profile import PROFILES
 from meadcast.p4rt import Entity, MulticastGroup, Replica, entry
 from meadcast.rivals.hbh.messages import Channel
 from meadcast.rivals.numbering import Numbering
+from meadcast.topology.profile import PROFILES
 
 _RECIRCULATION = PROFILES["v1model"].recirculation_ports
 
