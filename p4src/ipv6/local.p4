@@ -1,14 +1,6 @@
 // Packets for the router itself: neighbour discovery (RFC 4861) and ping.
 // Answers leave by the port that the question came in on.
 
-const address_t ALL_NODES     = (128w0xff02 << 112) | 1;
-const mac_t     ALL_NODES_MAC = 0x333300000001;
-
-const bit<32> FLAG_ROUTER    = 0x80000000;
-const bit<32> FLAG_SOLICITED = 0x40000000;
-const bit<32> FLAG_OVERRIDE  = 0x20000000;
-const bit<8>  OPTION_TARGET_LINK_ADDRESS = 2;
-
 // Shows the controller a host's solicitation or advertisement, so that it can learn the host.
 control ReportNeighbour(inout ip_state_t ip, in standard_metadata_t standard) {
     apply {

@@ -1,7 +1,6 @@
 // Parses as far as the IPv6 header, and ICMPv6 after it. The caller parses any other payload.
 
-const bit<16> NEIGHBOUR_BYTES             = 24;
-const bit<16> NEIGHBOUR_WITH_OPTION_BYTES = 32;
+#include "../shared/neighbour_discovery.p4"
 
 parser Ipv6Parser(packet_in packet, out packet_out_t from_controller, out ethernet_t ethernet,
                   out probe_hop_t probe_hop, out ipv6_t ipv6, out icmp_t icmp,
