@@ -1,7 +1,7 @@
 """Measures how many datagrams a second the sender forwards, beside a peer such as mdc_send.
 
 Each program runs alone in a network namespace. Its TUN device is kept full, and its packets end at
-the far side of a veth. It also times the way from starting to the first MEADcast packet.
+the far side of a veth. It also times our sender from its start to its first MEADcast packet.
 
 example:
   meadcast bench sender --peer ./mdc_send
@@ -41,16 +41,13 @@ def run(args: argparse.Namespace) -> int:
         programs["peer"] = [peer]
     sender_rig.build()
     cases = [_case(programs, packets, args.runs, args.seconds) for packets in _PACKETS]
-    starts = {
-        name: statistics.median(sender_rig.time_start(command) for _ in range(args.runs))
-        for name, command in programs.items()
-    }
+    # A peer's start is not timed: mdc_send's is set by its delay and timeout, in whole seconds.
+    start = statistics.median(sender_rig.time_start(_OURS) for _ in range(args.runs))
     if args.json:
-        report = {"datagram_size": sender_rig.SIZE, "cases": cases, "start_seconds": starts}
+        report = {"datagram_size": sender_rig.SIZE, "cases": cases, "start_seconds": start}
         print(json.dumps(report, indent=2))
     else:
-        times = ", ".join(f"{name} {seconds:.3f} s" for name, seconds in starts.items())
-        print(f"{_table(cases)}\n\nfrom start to MEADcast: {times}")
+        print(f"{_table(cases)}\n\nfrom the command's start to MEADcast: {start:.3f} s")
     return 0
 
 
