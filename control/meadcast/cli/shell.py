@@ -17,6 +17,7 @@ from meadcast.errors import MeadcastError
 from meadcast.lab import locate
 from meadcast.topology import Topology, load
 from meadcast.topology.model import Kind, Router
+from meadcast.topology.profile import profile_of
 
 _CONNECT_SECONDS = 3
 
@@ -38,7 +39,6 @@ def run(args: argparse.Namespace) -> int:
     # gRPC starts threads, and a process that has any cannot enter a lab.
     from meadcast.controller.election import observer_id
     from meadcast.p4rt import Pipeline, Switch
-    from meadcast.topology.profile import profile_of
 
     # The shell itself answers a missing switch with a traceback.
     tls, pipeline = tls_from(args), Pipeline.load(profile_of(router).program)

@@ -76,7 +76,7 @@ def planner_from(args: argparse.Namespace, wire: Wire = Wire.THESIS) -> Planner:
     if flags:
         flag = next(iter(flags)).replace("_", "-")
         raise MeadcastError(
-            f"--{flag} tunes the thesis planner; leave out it or --planner cheapest"
+            f"--{flag} tunes the thesis planner; leave out either it or --planner cheapest"
         )
     rules = Rules(args.rules or (Rules.BASE if wire is Wire.LINUX else Rules.EXTENDED))
     return CheapestPlanner(rules, args.upstream_first, **limit)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from meadcast.columns import align
 from meadcast.predict.paths import Direction
 from meadcast.predict.savings import Prediction, Traffic
 from meadcast.predict.upgrades import Step
@@ -86,11 +87,7 @@ def _upgrades(steps: Sequence[Step]) -> list[str]:
 
 
 def _table(heading: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
-    first, *widths = (max(map(len, column)) for column in zip(heading, *rows, strict=True))
-    return [
-        "  ".join([name.ljust(first), *map(str.rjust, values, widths)]).rstrip()
-        for name, *values in (heading, *rows)
-    ]
+    return align([heading, *rows])
 
 
 def _receivers(prediction: Prediction) -> int:

@@ -70,14 +70,12 @@ class Network:
         sock.setsockopt(socket.IPPROTO_IPV6, _IPV6_UNICAST_IF, self._index.to_bytes(4))
         return sock
 
-    def send_request(self, receiver: IPv6Address, header: bytes) -> bool:
+    def send_request(self, receiver: IPv6Address, header: bytes) -> None:
         origin = struct.pack("16sI", self.source.packed, self._index)
         ancillary = [(socket.IPPROTO_IPV6, socket.IPV6_PKTINFO, origin)]
-        try:
+        # No route, or a local firewall: the same as a request that is lost.
+        with contextlib.suppress(OSError):
             self.discovery.sendmsg([header], ancillary, 0, (_text(receiver), 0))
-        except OSError:  # no route, or a local firewall: the same as a request that is lost
-            return False
-        return True
 
     def routing_headers(self) -> Iterator[tuple[bytes, IPv6Address, int]]:
         """Those that have arrived, each with its source and hop limit."""
