@@ -4,10 +4,11 @@ import asyncio
 import itertools
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 
 from meadcast.controller.routes import RouteFinder
+from meadcast.controller.stamps import file_stamps
 from meadcast.controller.state import intended_state
 from meadcast.errors import MeadcastError
 from meadcast.p4rt import Entry, Pipeline
@@ -51,23 +52,23 @@ class TopologySource:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.problem: str | None = None
-        self._stamps = _stamps([path])
+        self._stamps = file_stamps([path])
         self.topology = self._load()
-        self._stamps = _stamps(self.topology.files) | self._stamps
+        self._stamps = file_stamps(self.topology.files) | self._stamps
         self._reading = asyncio.Lock()
 
     async def follow(self, on_change: Callable[[Topology], None]) -> None:
         seen = self._stamps
         for poll in itertools.count():
             await asyncio.sleep(_POLL_SECONDS)
-            before, seen = seen, _stamps(self._stamps)
+            before, seen = seen, file_stamps(self._stamps)
             if seen == before:  # An editor that writes in place has had time to finish.
                 retry = self.problem is not None and poll % _POLLS_TO_RETRY == 0
                 await self.refresh(on_change, force=retry)
 
     async def refresh(self, on_change: Callable[[Topology], None], force: bool = False) -> None:
         async with self._reading:
-            stamps = _stamps(self._stamps)
+            stamps = file_stamps(self._stamps)
             if stamps == self._stamps and not force:
                 return
             self._stamps = stamps
@@ -79,7 +80,7 @@ class TopologySource:
                 self.problem = str(error)
                 return
             self.problem = None
-            self._stamps = _stamps(self.topology.files) | stamps
+            self._stamps = file_stamps(self.topology.files) | stamps
             log.info("%s has changed", self.path)
             on_change(self.topology)
 
@@ -90,14 +91,3 @@ class TopologySource:
         except MeadcastError as error:
             raise MeadcastError(f"{self.path}: {error}") from None
         return topology
-
-
-def _stamps(paths: Iterable[Path]) -> dict[Path, object]:
-    def stamp(path: Path) -> object:
-        try:
-            found = path.stat()
-        except OSError:
-            return None
-        return found.st_ino, found.st_size, found.st_ctime_ns
-
-    return {path: stamp(path) for path in paths}

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from meadcast.controller.stamps import file_stamps
 from meadcast.errors import MeadcastError
 from meadcast.lab import launch
 from meadcast.lab.layout import Layout
@@ -16,11 +17,11 @@ class Follower:
         self.complaint = ""  # why the file's last edit is not wholly in force
         self._home, self._path = home, path
         self._first = self._last = load(path)
-        self._seen = self._read = self._stamps()
+        self._seen = self._read = file_stamps(self._last.files)
 
     def poll(self) -> bool:
         """Whether the live topology has changed. An editor gets one interval to finish writing."""
-        previous, self._seen = self._seen, self._stamps()
+        previous, self._seen = self._seen, file_stamps(self._last.files)
         if self._seen != previous or self._seen == self._read:
             return False
         self._read = self._seen
@@ -35,17 +36,6 @@ class Follower:
         restart = f"{self._path}: only settings and costs change live; the rest needs a new lab"
         self.complaint = restart if rewired else ""
         return True
-
-    def _stamps(self) -> list[tuple[int, int] | None]:
-        return [_stamp(path) for path in self._last.files]
-
-
-def _stamp(path: Path) -> tuple[int, int] | None:
-    try:
-        found = path.stat()
-    except OSError:
-        return None
-    return found.st_ino, found.st_ctime_ns
 
 
 def _wiring(topology: Topology) -> object:

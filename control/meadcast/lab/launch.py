@@ -29,7 +29,7 @@ def with_grpc_addresses(topology: Topology) -> Topology:
 
 
 def _publish(home: Home, topology: Topology) -> None:
-    """Replaces the live topology file in one step, unless the controller would refuse it."""
+    """Replaces the live topology file in one step, unless it would not load."""
     text = dumps(topology)
     loads(text, home.topology_file)
     draft = home.topology_file.with_suffix(".new")

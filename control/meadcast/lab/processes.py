@@ -112,9 +112,9 @@ class Processes:
             os._exit(status)
 
     def _controller(self) -> Callable[[], int]:
-        command = ["-P", "-m", "meadcast", "controller", str(self._home.topology_file)]
-        listen = ["--listen", str(self._home.controller_socket)]
-        command = [sys.executable, *command, *listen, *self._controller_arguments]
+        command = [sys.executable, "-P", "-m", "meadcast", "controller"]
+        command += [str(self._home.topology_file), "--listen", str(self._home.controller_socket)]
+        command += self._controller_arguments
         return partial(os.execv, command[0], command)
 
     def _switch(self, name: str) -> Callable[[], int]:
