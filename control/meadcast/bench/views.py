@@ -76,13 +76,13 @@ def delivery(rows: Mapping[str, Result], first: str) -> Table:
     )
 
 
-def delivery_section(tables: Sequence[Table], figures: Sequence[Element] = ()) -> Section:
+def delivery_section(tables: Sequence[Table]) -> Section:
     text = (
         "Datagrams are counted at every receiver. Latency and jitter are the median receiver's, "
         "and the 99th percentile the worst one's. Cores is the CPU time of switches, controller, "
         "senders and applications for each second."
     )
-    return Section("Loss, latency and jitter", text, tables, figures)
+    return Section("Loss, latency and jitter", text, tables)
 
 
 def by_scheme(

@@ -2,26 +2,19 @@
 
 import contextlib
 import socket
-import struct
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from ipaddress import IPv6Address
 
 from meadcast.p4rt import Entity, MulticastGroup, Replica, entry
 from meadcast.schemes import Fabric, Group, Scheme, Session, Traits
+from meadcast.schemes.groups import group_address, join_group
 from meadcast.topology.model import Port, Topology
 from meadcast.topology.routing import Routing
 
-_CHANNELS = IPv6Address("ff3e::8000:0")
-_MCAST_JOIN_SOURCE_GROUP = 46
 _HOP_LIMIT = 64
 # Frames for one channel, and the protocols' default periods.
 _PIM_JOIN_BYTES, _PIM_SECONDS = 124, 60
 _MLD_REPORT_BYTES, _MLD_SECONDS = 106, 125
-
-
-def channel_address(number: int) -> IPv6Address:
-    return _CHANNELS + number
 
 
 def channel_state(
@@ -38,7 +31,7 @@ def channel_state(
         if router in outlets:
             outlets[hop.out.router][hop.out] = hop.link.mtu
     inlets = {router: hop.peer for router, hop in tree.items()} | {home.port.router: home.port}
-    channel = {"source": topology.hosts[group.sender].address, "group": channel_address(number)}
+    channel = {"source": topology.hosts[group.sender].address, "group": group_address(number)}
 
     def state(inlet: Port, ports: Mapping[Port, int]) -> Iterator[Entity]:
         yield MulticastGroup(number, frozenset(Replica(port.number) for port in ports))
@@ -59,7 +52,7 @@ class _Channel(Session):
     def __init__(self, fabric: Fabric, group: Group, port: int, application: socket.socket) -> None:
         super().__init__(fabric.lab, group, port)
         self._fabric, self._application = fabric, application
-        self._destination = (str(channel_address(port)), port)
+        self._destination = (str(group_address(port)), port)
         self._routers: list[str] = []
 
     def send(self, data: bytes) -> None:
@@ -68,9 +61,7 @@ class _Channel(Session):
     def listen(self, receiver: str) -> socket.socket:
         listener = super().listen(receiver)
         source = self.lab.topology.hosts[self.group.sender].address
-        channel = _socket_address(channel_address(self.port)), _socket_address(source)
-        request = struct.pack("I0P128s128s", 0, *channel)
-        listener.setsockopt(socket.IPPROTO_IPV6, _MCAST_JOIN_SOURCE_GROUP, request)
+        join_group(listener, group_address(self.port), source)
         return listener
 
     def rerouted(self) -> None:
@@ -105,7 +96,3 @@ class Multicast(Scheme):
                 yield channel
             finally:
                 fabric.hold(channel, {})
-
-
-def _socket_address(address: IPv6Address) -> bytes:
-    return struct.pack("H6x16s", socket.AF_INET6, address.packed)

@@ -15,13 +15,13 @@ _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 
 
 class Section(NamedTuple):
-    """Text shows only the title and the tables."""
+    """Text shows only the title, the tables and the remarks."""
 
     title: str
     text: str
     tables: Sequence[Table] = ()
     figures: Sequence[Element] = ()
-    remarks: Sequence[str] = ()  # what the figures come to; text shows these too
+    remarks: Sequence[str] = ()  # what the figures come to
 
 
 def as_text(sections: Sequence[Section]) -> str:

@@ -11,6 +11,7 @@ from meadcast.rivals.frm.domain import MEMBERSHIP
 from meadcast.rivals.frm.router import Router
 from meadcast.rivals.listeners import Channel
 from meadcast.schemes import Fabric, Group, Scheme, Session, Traits
+from meadcast.schemes.groups import group_address
 
 
 class FrmSession(Session):
@@ -18,7 +19,7 @@ class FrmSession(Session):
         self, fabric: Fabric, group: Group, port: int, scheme: "Frm", stack: contextlib.ExitStack
     ) -> None:
         super().__init__(fabric.lab, group, port)
-        self.address = hosts.group_address(port)
+        self.address = group_address(port)
         self.routers = {
             name: Router(fabric, name, scheme.tree_filter, scheme.membership)
             for name in fabric.switches

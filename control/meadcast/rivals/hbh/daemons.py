@@ -10,8 +10,9 @@ from meadcast.rivals.datagrams import Datagram
 from meadcast.rivals.hbh.machine import Machine
 from meadcast.rivals.hbh.messages import PORT, Channel, Message
 from meadcast.rivals.hbh.tables import Copies, Tables
-from meadcast.rivals.hosts import group_address, sending_socket
+from meadcast.rivals.hosts import sending_socket
 from meadcast.schemes import Fabric
+from meadcast.schemes.groups import group_address
 
 MAX_CHANNELS = 1024  # of one router; it passes on the messages of any more
 

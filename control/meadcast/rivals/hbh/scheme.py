@@ -11,6 +11,7 @@ from meadcast.rivals.hbh.daemons import Host, Router
 from meadcast.rivals.hbh.machine import LATE, T1, Machine
 from meadcast.rivals.hbh.messages import PORT, Channel
 from meadcast.schemes import Fabric, Group, Scheme, Session, Traits
+from meadcast.schemes.groups import group_address
 
 
 class HbhSession(Session):
@@ -21,7 +22,7 @@ class HbhSession(Session):
     ) -> None:
         super().__init__(fabric.lab, group, port)
         topology = fabric.topology
-        self.channel = Channel(topology.hosts[group.sender].address, hosts.group_address(port))
+        self.channel = Channel(topology.hosts[group.sender].address, group_address(port))
         self._period = period
         self._router_of = {n: topology.lan_of[n].port.router for n in topology.hosts}
         self._routers = {name: Router(fabric, name, period) for name in fabric.switches}
