@@ -1,4 +1,4 @@
-// The two byte orders. No other file knows how they differ.
+// The two byte orders. No other file of this router knows how they differ.
 //
 //            flags, from the high bit       maps
 //   thesis   discovery, response, hops      big-endian
