@@ -2,6 +2,7 @@
 
 import pytest
 
+from meadcast.errors import MeadcastError
 from meadcast.lab.sending import has_tun, running_sender
 from meadcast.lab.stream import Source
 from meadcast.topology.profile import PROFILES
@@ -33,3 +34,12 @@ def test_a_mixed_network_delivers_exactly_once(make_lab, target, mixed, eventual
             eventually(lambda: fewest <= packets_for_a_datagram() <= fewest + 2, timeout=60)
         reports = sink.reports(source)
     assert all(report.perfect and report.received >= 3 for report in reports.values()), reports
+
+
+def test_a_refused_key_is_undone(make_lab, mixed):
+    lab = make_lab(mixed(r2="hardware"))
+    with pytest.raises(MeadcastError, match="key"):
+        lab.configure("r2", key=bytes(16))
+    lab.configure("r2", min_dsts=2)
+    settings = lab.topology.routers["r2"].settings
+    assert (settings.key, settings.min_dsts) == (None, 2)

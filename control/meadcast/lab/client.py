@@ -268,9 +268,17 @@ class Lab:
 
     def change(self, change: Callable[[Topology], Topology]) -> None:
         """Rewrites the controller's topology. The lab's wiring stays as it was built."""
+        before = load(self.topology_file)
+        self._rewrite(change)
+        try:
+            self.wait_until_ready()
+        except MeadcastError:
+            self._rewrite(lambda _: before)  # or the refused change would spoil every later one
+            raise
+
+    def _rewrite(self, change: Callable[[Topology], Topology]) -> None:
         self.topology = launch.rewrite(self._home, change)
         self._ask("reload")
-        self.wait_until_ready()
 
     def _ask(self, operation: str, **arguments: object) -> Any:
         return self._home.request(operation, **arguments)[0]
