@@ -75,7 +75,7 @@ class MEADcast(inet6._IPv6ExtHdr):
 
     name = "MEADcast"
     fields_desc: ClassVar = _fields(_FLAGS, XIntField)
-    overload_fields: ClassVar = {inet6.IPv6: {"nh": _ROUTING}}
+    overload_fields = {inet6.IPv6: {"nh": _ROUTING}}  # noqa: RUF012 (scapy declares it so)
 
     @classmethod
     def dispatch_hook(cls, data: bytes = b"", *_: Any, **__: Any) -> Any:
@@ -99,7 +99,8 @@ class MEADcastLinux(MEADcast):
 
 def dissect_as(wire: Wire | str) -> None:
     """Chooses the byte order in which scapy reads packets from now on."""
-    inet6.ipv6nhcls[_ROUTING] = MEADcastLinux if Wire(wire) is Wire.LINUX else MEADcast
+    classes: dict[int, Any] = inet6.ipv6nhcls
+    classes[_ROUTING] = MEADcastLinux if Wire(wire) is Wire.LINUX else MEADcast
 
 
 dissect_as(Wire.THESIS)
