@@ -3,12 +3,12 @@ from ipaddress import IPv6Address, IPv6Network
 
 import pytest
 
-from meadcast.controller import profile, source
+from meadcast.controller import source
 from meadcast.controller.state import intended_state, neighbours_in, routes_in
 from meadcast.errors import MeadcastError
 from meadcast.lab.launch import with_grpc_addresses
 from meadcast.p4rt import Meter, MulticastGroup, Prefix
-from meadcast.topology import edit, load
+from meadcast.topology import edit, load, profile
 from meadcast.topology.model import Mode
 from meadcast.wire import Wire
 
