@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from meadcast.bench import links
-from meadcast.bench.outage_rig import wait_until
+from meadcast.bench.usage import cpu_seconds
 from meadcast.errors import MeadcastError
 from meadcast.lab import Lab
 from meadcast.lab.client import Traffic
@@ -18,6 +18,7 @@ from meadcast.lab.locate import CONTROLLER
 from meadcast.lab.stream import Report, Sink, Source
 from meadcast.schemes import Session
 from meadcast.schemes.meadcast import Sending
+from meadcast.waiting import wait_until
 
 _GREETINGS_A_SECOND = 10
 _TRICKLE = 5  # datagrams a second: enough to keep a sender probing
@@ -144,9 +145,9 @@ class Streams:
         pids = {name: pid for name, pid in self.lab.processes().items() if pid}
         senders = [s.sender.process.pid for s in self.sessions if isinstance(s, Sending)]
         return {
-            "controller": _cpu_seconds(pids.pop(CONTROLLER)) if CONTROLLER in pids else 0,
-            "switches": sum(map(_cpu_seconds, pids.values())),
-            "senders": sum(map(_cpu_seconds, senders)),
+            "controller": cpu_seconds(pids.pop(CONTROLLER)) if CONTROLLER in pids else 0,
+            "switches": sum(map(cpu_seconds, pids.values())),
+            "senders": sum(map(cpu_seconds, senders)),
             "applications": time.process_time(),
         }
 
@@ -202,8 +203,3 @@ def _run(sources: Sequence[Source], count: int) -> None:
         thread.join()
     if failures:
         raise failures[0]
-
-
-def _cpu_seconds(pid: int) -> float:
-    """From the clock that clock_getcpuclockid(3) would name; /proc counts only whole ticks."""
-    return time.clock_gettime(~pid << 3 | 2)

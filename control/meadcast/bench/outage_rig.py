@@ -1,7 +1,6 @@
 """Streams through a lab while something goes wrong, and accounts for every datagram."""
 
 import contextlib
-import time
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from meadcast.lab import Lab
 from meadcast.lab.capture import Capture
 from meadcast.lab.sending import RunningSender, has_tun, running_sender
 from meadcast.lab.stream import Report, Source
+from meadcast.waiting import wait_until
 
 TOPOLOGY = "diamond"
 SENDER = "c1001"
@@ -75,14 +75,6 @@ def disturb(lab: Lab, fault: Fault, sender_options: Sequence[str] = ()) -> Outco
         routers=_routers(lab, status),
         copies={link: count for link, count in copies.items() if count},
     )
-
-
-def wait_until(condition: Callable[[], object], what: str) -> None:
-    deadline = time.monotonic() + _PATIENCE_SECONDS
-    while not condition():
-        if time.monotonic() > deadline:
-            raise MeadcastError(f"waited {_PATIENCE_SECONDS} s for {what}")
-        time.sleep(0.05)
 
 
 def _window(source: Source) -> None:

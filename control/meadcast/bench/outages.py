@@ -27,6 +27,7 @@ from meadcast.lab import Lab, Target, options
 from meadcast.lab.locate import CONTROLLER
 from meadcast.lab.sending import RunningSender
 from meadcast.topology.model import Mode
+from meadcast.waiting import wait_until
 from meadcast.wire import KEY_SIZE, NONCE_SIZE, encode_request, header_size
 
 _FORGER = "c6002"
@@ -80,7 +81,7 @@ def _forgeries(lab: Lab, sender: RunningSender) -> Iterator[None]:
         def requests() -> list[bytes]:
             return [f.data for f in capture.frames if len(f.data) == _HEADER_AT + header_size(1)]
 
-        rig.wait_until(requests, "a discovery request")
+        wait_until(requests, "a discovery request")
         overheard = requests()[-1][_HEADER_AT + 8 :][:NONCE_SIZE]
     source = lan.prefix[0xBAD]
     head = frames.ethernet(lan.port.mac, hosts[_FORGER].mac, frames.ETHERTYPE_IPV6)
@@ -99,7 +100,7 @@ def _wait_for_links(lab: Lab) -> None:
         links = query.status(str(lab.controller_socket))["links"].values()
         return all(link["state"] == "up" for link in links)
 
-    rig.wait_until(all_up, "the links to come up")
+    wait_until(all_up, "the links to come up")
     lab.wait_until_ready()
 
 

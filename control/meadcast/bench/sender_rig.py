@@ -8,12 +8,12 @@ import subprocess
 import time
 from collections.abc import Iterator, Sequence
 from ipaddress import IPv6Address
-from pathlib import Path
 from subprocess import DEVNULL
 from typing import NamedTuple
 
 from pyroute2 import IPRoute
 
+from meadcast.bench.usage import cpu_seconds
 from meadcast.errors import MeadcastError
 from meadcast.lab import interfaces, namespaces
 from meadcast.sender.tun import DEFAULT_ADDRESS
@@ -128,13 +128,8 @@ def _flood(application: socket.socket, pid: int, packets: int, seconds: float) -
     application.setsockopt(socket.IPPROTO_UDP, _UDP_SEGMENT, SIZE)
     application.connect((str(DEFAULT_ADDRESS), 5001))
     burst = os.urandom(SIZE * _SEGMENTS)
-    sent, cpu, start = interfaces.sent()[_LINK][0], _cpu_seconds(pid), time.monotonic()
+    sent, cpu, start = interfaces.sent()[_LINK][0], cpu_seconds(pid), time.monotonic()
     while (elapsed := time.monotonic() - start) < seconds:
         application.send(burst)
     datagrams = (interfaces.sent()[_LINK][0] - sent) / packets
-    return Speed(datagrams / elapsed, datagrams / max(1e-3, _cpu_seconds(pid) - cpu))
-
-
-def _cpu_seconds(pid: int) -> float:
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    return Speed(datagrams / elapsed, datagrams / max(1e-3, cpu_seconds(pid) - cpu))

@@ -8,16 +8,12 @@ example:
 """
 
 import argparse
-import contextlib
 import json
 import os
-import re
 import sys
 import time
-from collections import defaultdict
-from collections.abc import Iterable
-from pathlib import Path
 
+from meadcast.bench import usage
 from meadcast.lab import Lab, limits, options
 from meadcast.topology import Topology, loads
 
@@ -60,47 +56,25 @@ def measure(topology: Topology, target: str, seconds: float) -> tuple[str, dict[
     with Lab.up(loads("routers: {r1: fd00::1}"), name, target=target):
         figures["first_start_seconds"] = time.monotonic() - started
 
-    available = _megabytes(Path("/proc/meminfo"), "MemAvailable")
+    available = usage.available_megabytes()
     started, own_cpu = time.monotonic(), time.process_time()
     with Lab.up(topology, name, target=target) as lab:
         figures["up_seconds"] = time.monotonic() - started
-        processes = _descendants()
-        cpu = _cpu_seconds(processes)
+        processes = usage.descendants()
+
+        def used() -> float:
+            return sum(usage.cpu_seconds(pid, reaped=True) for pid in processes)
+
+        cpu = used()
         figures["up_cpu_seconds"] = cpu + time.process_time() - own_cpu
 
         started = time.monotonic()
         time.sleep(seconds)
-        busy = (_cpu_seconds(processes) - cpu) / (time.monotonic() - started)
+        busy = (used() - cpu) / (time.monotonic() - started)
         figures["idle_core_percent"] = 100 * busy
-        figures["process_megabytes"] = sum(_megabytes(p / "smaps_rollup", "Pss") for p in processes)
-        figures["machine_megabytes"] = available - _megabytes(Path("/proc/meminfo"), "MemAvailable")
+        figures["process_megabytes"] = sum(map(usage.megabytes, processes))
+        figures["machine_megabytes"] = available - usage.available_megabytes()
         lab.wait_until_ready()  # A lab that had died would look admirably idle.
         started = time.monotonic()
     figures["down_seconds"] = time.monotonic() - started
     return options.summary(lab), figures
-
-
-def _stat(process: Path) -> list[str]:
-    """The fields of proc_pid_stat(5), from the third."""
-    return (process / "stat").read_text(errors="replace").rpartition(")")[2].split()
-
-
-def _descendants() -> list[Path]:
-    children = defaultdict(list)
-    for process in Path("/proc").glob("[0-9]*"):
-        with contextlib.suppress(OSError):
-            children[_stat(process)[1]].append(process)
-    found = children[str(os.getpid())]
-    for process in found:
-        found += children[process.name]
-    return found
-
-
-def _cpu_seconds(processes: Iterable[Path]) -> float:
-    ticks = sum(int(field) for process in processes for field in _stat(process)[11:15])
-    return ticks / os.sysconf("SC_CLK_TCK")
-
-
-def _megabytes(file: Path, field: str) -> float:
-    (kibibytes,) = re.findall(rf"^{field}: +(\d+) kB", file.read_text(), re.MULTILINE)
-    return int(kibibytes) * 1024 / 1e6

@@ -4,10 +4,9 @@ import contextlib
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, Generic, TypeVar
 
-from meadcast.errors import MeadcastError
 from meadcast.p4rt import Entity, Entry, PacketIn, entry
 from meadcast.rivals.listeners import Listeners
 from meadcast.schemes import Fabric
@@ -143,11 +142,3 @@ def running(daemons: Iterable[Daemon[Any]]) -> Iterator[None]:
             for daemon in started:
                 if daemon.failure:
                     raise daemon.failure
-
-
-def wait_until(condition: Callable[[], bool], otherwise: str, seconds: float = 90) -> None:
-    deadline = time.monotonic() + seconds
-    while not condition():
-        if time.monotonic() > deadline:
-            raise MeadcastError(f"{otherwise} in {seconds:g} s")
-        time.sleep(_POLL_SECONDS / 2)

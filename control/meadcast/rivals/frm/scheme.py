@@ -5,13 +5,14 @@ from collections.abc import Iterator
 
 from meadcast.errors import MeadcastError
 from meadcast.rivals import hosts
-from meadcast.rivals.daemon import running, wait_until
+from meadcast.rivals.daemon import running
 from meadcast.rivals.frm.bloom import Bloom, TreeFilter
 from meadcast.rivals.frm.domain import MEMBERSHIP
 from meadcast.rivals.frm.router import Router
 from meadcast.rivals.listeners import Channel
 from meadcast.schemes import Fabric, Group, Scheme, Session, Traits
 from meadcast.schemes.groups import group_address
+from meadcast.waiting import wait_until
 
 
 class FrmSession(Session):
@@ -60,7 +61,7 @@ class FrmSession(Session):
 
     def wait(self) -> None:
         """Until every join and leave is known to every domain."""
-        wait_until(self._is_settled, "FRM's membership has not spread")
+        wait_until(self._is_settled, "FRM's membership to spread")
 
     def _is_settled(self) -> bool:
         wanted: dict[str, set[int]] = {name: set() for name in self.routers}

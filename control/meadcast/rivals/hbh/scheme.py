@@ -6,12 +6,13 @@ from collections.abc import Iterator
 
 from meadcast.errors import MeadcastError
 from meadcast.rivals import hosts, listeners
-from meadcast.rivals.daemon import running, wait_until
+from meadcast.rivals.daemon import running
 from meadcast.rivals.hbh.daemons import Host, Router
 from meadcast.rivals.hbh.machine import LATE, T1, Machine
 from meadcast.rivals.hbh.messages import PORT, Channel
 from meadcast.schemes import Fabric, Group, Scheme, Session, Traits
 from meadcast.schemes.groups import group_address
+from meadcast.waiting import wait_until
 
 
 class HbhSession(Session):
@@ -79,7 +80,7 @@ class HbhSession(Session):
                 seen, since = tables, time.monotonic()
             return time.monotonic() - since > (T1 + 1) * self._period
 
-        wait_until(is_steady, "HBH's tree has not settled")
+        wait_until(is_steady, "HBH's tree to settle")
 
     def _tables(self) -> object:
         """None while a receiver is waiting to be served."""
