@@ -23,12 +23,9 @@ from scapy.fields import (
 from scapy.layers import inet6
 from scapy.packet import Packet
 
-from meadcast.wire import Wire
+from meadcast.wire import NO_NEXT_HEADER, PORT_OPTION, ROUTING, SPLIT_MAP, Wire
 
 __all__ = ["MEADcast", "MEADcastLinux", "bitmap", "dissect_as", "port_list", "split_map"]
-
-_ROUTING = 43
-_SPLIT_MAP = 0x8000
 
 
 def bitmap(*entries: int) -> int:
@@ -44,16 +41,16 @@ def split_map(*values: int) -> int:
 def port_list(*ports: int) -> Packet:
     """The Destination Options header with a port for each entry, 0 for routers."""
     data = b"".join(port.to_bytes(2) for port in ports)
-    return inet6.IPv6ExtHdrDestOpt(options=[inet6.HBHOptUnknown(otype=0x3E, optdata=data)])
+    return inet6.IPv6ExtHdrDestOpt(options=[inet6.HBHOptUnknown(otype=PORT_OPTION, optdata=data)])
 
 
 def _has_split_map(header: Packet) -> bool:
-    return bool(header.reserved & _SPLIT_MAP and not header.discovery)
+    return bool(header.reserved & SPLIT_MAP and not header.discovery)
 
 
 def _fields(flags: list[Any], word: Any) -> list[Any]:
     return [
-        ByteEnumField("nh", 59, inet6.ipv6nh),
+        ByteEnumField("nh", NO_NEXT_HEADER, inet6.ipv6nh),
         ByteField("len", None),
         ByteField("type", 253),
         ByteField("segleft", 0),
@@ -75,7 +72,7 @@ class MEADcast(inet6._IPv6ExtHdr):
 
     name = "MEADcast"
     fields_desc: ClassVar = _fields(_FLAGS, XIntField)
-    overload_fields = {inet6.IPv6: {"nh": _ROUTING}}  # noqa: RUF012 (scapy declares it so)
+    overload_fields = {inet6.IPv6: {"nh": ROUTING}}  # noqa: RUF012 (scapy declares it so)
 
     @classmethod
     def dispatch_hook(cls, data: bytes = b"", *_: Any, **__: Any) -> Any:
@@ -100,7 +97,7 @@ class MEADcastLinux(MEADcast):
 def dissect_as(wire: Wire | str) -> None:
     """Chooses the byte order in which scapy reads packets from now on."""
     classes: dict[int, Any] = inet6.ipv6nhcls
-    classes[_ROUTING] = MEADcastLinux if Wire(wire) is Wire.LINUX else MEADcast
+    classes[ROUTING] = MEADcastLinux if Wire(wire) is Wire.LINUX else MEADcast
 
 
 dissect_as(Wire.THESIS)

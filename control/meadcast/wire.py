@@ -20,17 +20,23 @@ MAX_SPLIT = 15
 NONCE_SIZE = 8
 KEY_SIZE = 16
 ADDRESS_SIZE = 16
-IPV6_UDP_SIZE = 40 + 8
+IPV6_SIZE, UDP_SIZE = 40, 8
+IPV6_UDP_SIZE = IPV6_SIZE + UDP_SIZE
+MAX_DATAGRAM = 0xFFFF - UDP_SIZE
+MIN_MTU = 1280
 RESPONSE_HOP_LIMIT = 255
+PORT_OPTION = 0x3E
+
+# IPv6's next-header numbers.
+HOP_BY_HOP, UDP, ROUTING, FRAGMENT, NO_NEXT_HEADER, DESTINATION_OPTIONS = 0, 17, 43, 44, 59, 60
 
 _FIXED = struct.Struct("!6BH8s")
 _ROUTING_TYPES = (253, 254)
-_UDP, _NO_NEXT_HEADER, _DESTINATION_OPTIONS = 17, 59, 60
-_PAD_OPTION, _PORT_OPTION = 0x01, 0x3E
+_PAD_OPTION = 0x01
 _SPLIT_MAP_SIZE = 8
 
 # Bits of the Reserved field.
-_SPLIT_MAP = 0x8000
+SPLIT_MAP = 0x8000
 _TO_ROUTER = 0x4000
 _PORT_LIST = 0x2000
 _GUARD = 0x1000
@@ -62,7 +68,7 @@ class Capabilities(NamedTuple):
         if reserved & _PROBE:  # a base router's echo of a probe
             return cls()
         return cls(
-            split_map=bool(reserved & _SPLIT_MAP),
+            split_map=bool(reserved & SPLIT_MAP),
             to_router=bool(reserved & _TO_ROUTER),
             port_list=bool(reserved & _PORT_LIST),
             guard=bool(reserved & _GUARD),
@@ -143,13 +149,13 @@ def encode_data(packet: Packet, wire: Wire = Wire.THESIS) -> bytes:
         ports += [0, *(receiver.port for receiver in branch.receivers)]
     order: Literal["little", "big"] = "little" if wire is Wire.LINUX else "big"
     fixed = _FIXED.pack(
-        _DESTINATION_OPTIONS if port_list else _UDP,
+        DESTINATION_OPTIONS if port_list else UDP,
         header_size(entries, packet.split_map) // 8 - 1,
         _ROUTING_TYPES[0],
         0,
         entries,
         0,
-        _SPLIT_MAP * packet.split_map | _TO_ROUTER * packet.to_router,
+        SPLIT_MAP * packet.split_map | _TO_ROUTER * packet.to_router,
         router_map.to_bytes(4, order) * 2,  # every router is still to be served
     )
     split_map = splits.to_bytes(_SPLIT_MAP_SIZE) if packet.split_map else b""
@@ -157,10 +163,10 @@ def encode_data(packet: Packet, wire: Wire = Wire.THESIS) -> bytes:
 
 
 def _port_list(ports: list[int]) -> bytes:
-    option = struct.pack(f"!BB{len(ports)}H", _PORT_OPTION, 2 * len(ports), *ports)
+    option = struct.pack(f"!BB{len(ports)}H", PORT_OPTION, 2 * len(ports), *ports)
     if padding := -(2 + len(option)) % 8:
         option += bytes([_PAD_OPTION, padding - 2]).ljust(padding, b"\0")
-    return bytes([_UDP, (2 + len(option)) // 8 - 1]) + option
+    return bytes([UDP, (2 + len(option)) // 8 - 1]) + option
 
 
 def encode_request(
@@ -176,7 +182,7 @@ def encode_request(
         raise ValueError(f"a nonce has {NONCE_SIZE} bytes, and hops run from 1 to {MAX_HOPS}")
     reserved = _TAG * tagged | (0 if probe is None else _PROBE | probe)
     flags = 0x01 if wire is Wire.LINUX else 0x80
-    fixed = _FIXED.pack(_NO_NEXT_HEADER, 3, _ROUTING_TYPES[0], 0, 1, flags, reserved, nonce)
+    fixed = _FIXED.pack(NO_NEXT_HEADER, 3, _ROUTING_TYPES[0], 0, 1, flags, reserved, nonce)
     return fixed + receiver.packed
 
 
@@ -214,7 +220,7 @@ def decode_response(
         return None
     following, length, kind, left, entries, flags, reserved, proof = _FIXED.unpack_from(header)
     marks, hops = (flags & 3, flags >> 2) if wire is Wire.LINUX else (flags >> 6, flags & MAX_HOPS)
-    if (following, length, left, entries, marks) != (_NO_NEXT_HEADER, 3, 0, 1, 3):
+    if (following, length, left, entries, marks) != (NO_NEXT_HEADER, 3, 0, 1, 3):
         return None
     if kind not in _ROUTING_TYPES or hops == 0:
         return None

@@ -188,6 +188,15 @@ def test_data_is_addressed_only_to_routers_that_answer_at_their_address():
     assert all(paths == network.truth for _, paths in network.news)
 
 
+def test_a_router_that_returns_is_not_addressed_on_the_strength_of_an_old_answer():
+    network, r6 = Simulation(figure_2_5()).run(1), router(6).address
+    network.paths |= {host(60, n): network.paths[host(60, n)][:2] for n in (4, 5)}
+    network.run(1).paths = figure_2_5()
+    network.filtered, network.flowing = {r6}, False  # so no probe would correct it
+    assert network.run(6).believed == network.truth
+    assert r6 not in network.addressed
+
+
 def test_random_loss_changes_no_plan():
     network = Simulation(deep_tree(14, 1), loss=0.02).run(21)
     assert network.believed == network.truth

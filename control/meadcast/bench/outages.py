@@ -28,10 +28,9 @@ from meadcast.lab.locate import CONTROLLER
 from meadcast.lab.sending import RunningSender
 from meadcast.topology.model import Mode
 from meadcast.waiting import wait_until
-from meadcast.wire import KEY_SIZE, NONCE_SIZE, encode_request, header_size
+from meadcast.wire import KEY_SIZE, NONCE_SIZE, ROUTING, encode_request, header_size
 
 _FORGER = "c6002"
-_ROUTING_HEADER = 43
 _HEADER_AT = 14 + 40  # where a frame's routing header starts
 
 
@@ -85,7 +84,7 @@ def _forgeries(lab: Lab, sender: RunningSender) -> Iterator[None]:
         overheard = requests()[-1][_HEADER_AT + 8 :][:NONCE_SIZE]
     source = lan.prefix[0xBAD]
     head = frames.ethernet(lan.port.mac, hosts[_FORGER].mac, frames.ETHERTYPE_IPV6)
-    head += frames.ipv6(source, hosts[rig.SENDER].address, _ROUTING_HEADER, header_size(1), 255)
+    head += frames.ipv6(source, hosts[rig.SENDER].address, ROUTING, header_size(1), 255)
     with lab.open_socket(_FORGER, socket.AF_PACKET, socket.SOCK_RAW) as wire:
         for name in rig.RECEIVERS:
             nonce = overheard if name == _FORGER else secrets.token_bytes(NONCE_SIZE)

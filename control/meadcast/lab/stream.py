@@ -16,9 +16,10 @@ from typing import NamedTuple, Self
 
 from meadcast.errors import MeadcastError
 from meadcast.lab import receiving
+from meadcast.wire import MAX_DATAGRAM
 
 _HEADER = struct.Struct("!III")  # CRC-32 of the rest, stream, sequence number
-MIN_SIZE, MAX_SIZE = _HEADER.size, 65_527
+MIN_SIZE, MAX_SIZE = _HEADER.size, MAX_DATAGRAM
 _MAX_BURST = 8
 
 

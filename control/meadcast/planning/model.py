@@ -8,10 +8,9 @@ from typing import Protocol, Self
 
 from meadcast.errors import MeadcastError
 from meadcast.planning.tree import Tree
-from meadcast.wire import IPV6_UDP_SIZE, MAX_LIST, Packet, Receiver, header_size
+from meadcast.wire import IPV6_UDP_SIZE, MAX_DATAGRAM, MAX_LIST, Packet, Receiver, Wire, header_size
 
 _LONGEST_HEADER = header_size(MAX_LIST, split_map=True, port_list=True)
-_LARGEST_DATAGRAM = 65_527
 
 
 class Rules(StrEnum):
@@ -19,6 +18,11 @@ class Rules(StrEnum):
 
     BASE = "base"
     EXTENDED = "extended"
+
+
+def default_rules(wire: Wire) -> Rules:
+    """The Linux byte order means the thesis's routers, which have no extensions."""
+    return Rules.BASE if wire is Wire.LINUX else Rules.EXTENDED
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ class Mtu:
             low, high = high, high + max(16, high // 4)
         largest = [mtu - IPV6_UDP_SIZE for mtu in {self.link, *self.paths.values()}]
         if size > (last := self.link - IPV6_UDP_SIZE - header_size(2)):
-            return range(max(0, last + 1), max(size, _LARGEST_DATAGRAM) + 1)
+            return range(max(0, last + 1), max(size, MAX_DATAGRAM) + 1)
         # Near it, a longer header fits with every 8 bytes less.
         for top in largest:
             for edge in range(top + 1 - _LONGEST_HEADER, top + 2 - header_size(2), 8):

@@ -5,7 +5,7 @@ from typing import Any
 
 from meadcast.errors import MeadcastError
 from meadcast.planning.cheapest import CheapestPlanner
-from meadcast.planning.model import Planner, Rules
+from meadcast.planning.model import Planner, Rules, default_rules
 from meadcast.planning.thesis import ThesisPlanner
 from meadcast.wire import Wire
 
@@ -78,5 +78,5 @@ def planner_from(args: argparse.Namespace, wire: Wire = Wire.THESIS) -> Planner:
         raise MeadcastError(
             f"--{flag} tunes the thesis planner; leave out either it or --planner cheapest"
         )
-    rules = Rules(args.rules or (Rules.BASE if wire is Wire.LINUX else Rules.EXTENDED))
+    rules = Rules(args.rules or default_rules(wire))
     return CheapestPlanner(rules, args.upstream_first, **limit)

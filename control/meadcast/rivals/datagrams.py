@@ -5,9 +5,9 @@ from ipaddress import IPv6Address
 from typing import NamedTuple, Self
 
 from meadcast.controller import frames
+from meadcast.wire import UDP
 
 HOP_LIMIT = 64
-_UDP = 17
 _NOBODY = "00:00:00:00:00:00"
 # Hop limit, source, destination; UDP's destination port and length.
 _HEADERS = struct.Struct("!21xB16s16s2xHH2x")
@@ -43,7 +43,7 @@ class Datagram(NamedTuple):
         check = _udp_checksum(self.source.packed, self.destination.packed, header + self.payload)
         return (
             frames.ethernet(destination_mac, source_mac, frames.ETHERTYPE_IPV6)
-            + frames.ipv6(self.source, self.destination, _UDP, length, self.hop_limit)
+            + frames.ipv6(self.source, self.destination, UDP, length, self.hop_limit)
             + header
             + check.to_bytes(2)
             + self.payload
@@ -51,4 +51,4 @@ class Datagram(NamedTuple):
 
 
 def _udp_checksum(source: bytes, destination: bytes, udp: bytes) -> int:
-    return checksum(source + destination + udp[4:6] + _UDP.to_bytes(2) + udp)
+    return checksum(source + destination + udp[4:6] + UDP.to_bytes(2) + udp)

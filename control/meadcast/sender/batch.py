@@ -17,15 +17,15 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from meadcast.planning import Mtu, Plan
-from meadcast.sender.datagram import ROUTING, UDP, UDP_SIZE, Flow, fragments, word_sum
+from meadcast.sender.datagram import Flow, fragments, word_sum
 from meadcast.sender.mmsg import Messages, Span, address_of
-from meadcast.wire import IPV6_UDP_SIZE, Receiver, Wire, encode_data
+from meadcast.wire import IPV6_UDP_SIZE, ROUTING, UDP, UDP_SIZE, Receiver, Wire, encode_data
 
 _LANE = 8
 _PACKETS_AT_ONCE = 64  # past this, a system call's own cost no longer matters
 
 
-class Cost(NamedTuple):
+class Tally(NamedTuple):
     """What was or will be sent. Bytes are those of whole IPv6 packets."""
 
     datagrams: int = 0
@@ -98,8 +98,8 @@ class Batch:
                     (data, 0),
                 )
 
-    def prepare(self, flow: Flow, size: int) -> Cost:
-        """Makes it ready for datagrams of this flow and size. Returns what each will cost."""
+    def prepare(self, flow: Flow, size: int) -> Tally:
+        """Makes it ready for datagrams of this flow and size. Returns what each will become."""
         self._flow, self._size = flow, size
         length = UDP_SIZE + size
         starts = self._starts + self._ones * flow.ipv6_start(length, 0)
@@ -115,7 +115,7 @@ class Batch:
             pieces = -(-length // (-self._shortfalls[index] // 8 * 8))
             unicast += pieces
             total += pieces * IPV6_UDP_SIZE + length
-        return Cost(1, size, len(self.plan.packets), unicast, total)
+        return Tally(1, size, len(self.plan.packets), unicast, total)
 
     def send(self, blanks: Sequence[int]) -> Sequence[tuple[int, int]]:
         """Sends the first slots, which have these blank checksums. Returns what was refused."""

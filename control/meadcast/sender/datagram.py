@@ -9,10 +9,7 @@ import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
-IPV6_SIZE, UDP_SIZE = 40, 8
-MAX_DATAGRAM = 0xFFFF - UDP_SIZE
-MIN_MTU = 1280
-HOP_BY_HOP, UDP, ROUTING, FRAGMENT, DESTINATION_OPTIONS = 0, 17, 43, 44, 60
+from meadcast.wire import DESTINATION_OPTIONS, FRAGMENT, HOP_BY_HOP, IPV6_SIZE, UDP, UDP_SIZE
 
 _FRAGMENT = struct.Struct("!BxHI")
 _MAX_PARTIAL = 64

@@ -250,6 +250,8 @@ class Discovery:
             self._reach(survey, None, now)
 
     def _reach(self, survey: Survey, answer: Hop | None, now: float) -> None:
+        if not self.paths.lead_through(survey.target):
+            return
         old = self.paths.reached.get(survey.target)
         new = self.paths.reached[survey.target] = answer.number if answer else 0
         if old and answer and survey.probe:

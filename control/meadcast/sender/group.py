@@ -4,10 +4,12 @@ import contextlib
 import socket
 import threading
 from collections.abc import Iterable
+from ipaddress import IPv6Address
 from typing import Any, Self
 
 from meadcast.errors import MeadcastError
 from meadcast.planning import CheapestPlanner, Mtu, Rules, best_size
+from meadcast.planning.model import default_rules
 from meadcast.sender.batch import Outlet
 from meadcast.sender.datagram import Flow
 from meadcast.sender.keys import KeyRing
@@ -18,7 +20,7 @@ from meadcast.sender.plans import Knowledge, Plans
 from meadcast.sender.receivers import ANY_PORT, parse_port, parse_receiver
 from meadcast.sender.status import describe
 from meadcast.sender.transmitter import Transmitter, make_slots
-from meadcast.wire import Receiver, Wire
+from meadcast.wire import Receiver
 
 
 class Sender:
@@ -27,6 +29,8 @@ class Sender:
     A receiver is `address`, `[address]:port`, `name`, `name:port` or a `Receiver`; `port` is for
     those without one. Needs CAP_NET_RAW. Any thread may call any method.
     """
+
+    _tun_address: IPv6Address | None = None
 
     def __init__(
         self,
@@ -38,8 +42,7 @@ class Sender:
         self._port = None if port is None else parse_port(str(port))
         entries = [receivers] if isinstance(receivers, str) else receivers
         members = [parse_receiver(entry, self._port) for entry in entries]
-        rules = Rules.BASE if options.wire is Wire.LINUX else Rules.EXTENDED
-        self._planner = options.planner or CheapestPlanner(rules)
+        self._planner = options.planner or CheapestPlanner(default_rules(options.wire))
         keys, slots = KeyRing(options.key_file), make_slots()
         self._lock = threading.RLock()
         self._socket: socket.socket | None = None
@@ -53,6 +56,7 @@ class Sender:
             addressing = getattr(self._planner, "rules", None) is not Rules.BASE
             self._monitor = Monitor(network, options, keys, self._plans, addressing)
             parts.callback(self._monitor.close)
+            self._monitor.tun_address = self._tun_address
             self._transmitter = Transmitter(self._plans, slots, self._monitor.wake)
             self._monitor.join(members)
             self._monitor.start(self._transmitter)

@@ -33,7 +33,7 @@ class Monitor:
         self._network, self._options, self._keys, self._plans = network, options, keys, plans
         self.discovery = Discovery(options, keys, addressing)
         self.unreachable = self.too_big = 0
-        self.barred: set[IPv6Address] = set()  # addresses that lead back into the sender
+        self.tun_address: IPv6Address | None = None  # it leads back into the sender
         self._mtus = PathMtus()
         self._ports: dict[IPv6Address, set[int]] = {}
         self._members: dict[Receiver, None] = {}
@@ -65,9 +65,8 @@ class Monitor:
 
     def join(self, receivers: Collection[Receiver]) -> None:
         """Returns once they are being sent to."""
-        new = {r.address for r in receivers if r.address not in self._ports}
-        if looping := self.barred & new:
-            raise MeadcastError(f"{looping.pop()} is the TUN address, and cannot be a receiver")
+        if any(receiver.address == self.tun_address for receiver in receivers):
+            raise MeadcastError(f"{self.tun_address} is the TUN address, and cannot be a receiver")
         check_group_size(len(self._members.keys() | receivers))
         routes = {r.address: self._network.route(r.address) for r in receivers}
         with self._lock:

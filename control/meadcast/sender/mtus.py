@@ -5,8 +5,7 @@ from collections.abc import Iterable, Mapping
 from ipaddress import IPv6Address
 
 from meadcast.planning import Branch, Mtu, Plan
-from meadcast.sender.datagram import IPV6_SIZE, MIN_MTU, ROUTING
-from meadcast.wire import ADDRESS_SIZE, header_size
+from meadcast.wire import ADDRESS_SIZE, IPV6_SIZE, MIN_MTU, ROUTING, SPLIT_MAP, header_size
 
 _ETHERNET = 1500
 _LIFETIME = 600  # RFC 8201's time before a larger size is tried again
@@ -65,7 +64,8 @@ def _bound_for(quote: bytes, branches: Mapping[IPv6Address, list[Branch]]) -> se
     # that it was addressed for is certain. Any other there will cause its own error in turn.
     found.update(r.address for branch in branches.get(destination, ()) for r in branch.receivers)
     start = IPV6_SIZE + header_size(0)
-    if len(quote) > start and quote[IPV6_SIZE + 6] & 0x80:  # trimmed: its whole list is bound there
+    reserved = int.from_bytes(quote[IPV6_SIZE + 6 : IPV6_SIZE + 8])
+    if len(quote) > start and reserved & SPLIT_MAP:  # trimmed: its whole list is bound there
         end = min(start + ADDRESS_SIZE * quote[IPV6_SIZE + 4], len(quote) - ADDRESS_SIZE + 1)
         found.update(
             IPv6Address(quote[i : i + ADDRESS_SIZE]) for i in range(start, end, ADDRESS_SIZE)

@@ -1,7 +1,7 @@
 """What the sender believes of the path to each receiver, and the faults that it watches."""
 
 import functools
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from ipaddress import IPv6Address
 from typing import TypeVar
@@ -28,8 +28,10 @@ class Paths:
         self.known: dict[IPv6Address, Path] = {}
         self.faults: dict[IPv6Address, Fault] = {}
         # The hop number at which a router answered at its own address, or 0 if it did not.
+        # A router that leaves every path is forgotten, so it is asked afresh if it returns.
         self.reached: dict[IPv6Address, int] = {}
         self._behind: defaultdict[_Place, set[IPv6Address]] = defaultdict(set)
+        self._places: Counter[int] = Counter()  # how many each router has
         self._heard: dict[_Place, float] = {}
 
     def usable(self) -> dict[IPv6Address, Path]:
@@ -41,11 +43,12 @@ class Paths:
                 return hop
             return hop._replace(capabilities=hop.capabilities._replace(to_router=False))
 
-        present = {address for address, _ in self._behind}
-        self.reached = {r: hops for r, hops in self.reached.items() if int(r) in present}
-        if sum(map(bool, self.reached.values())) == len(present):
+        if sum(map(bool, self.reached.values())) == len(self._places):
             return self.known.copy()
         return {receiver: tuple(map(confirmed, path)) for receiver, path in self.known.items()}
+
+    def lead_through(self, router: IPv6Address) -> bool:
+        return int(router) in self._places
 
     def heard(self, hop: Hop, now: float) -> None:
         if (place := _place(hop)) in self._behind:
@@ -83,13 +86,21 @@ class Paths:
         before = set(map(_place, self.known.get(receiver, ())))
         after = set(map(_place, path))
         for place in after - before:
+            self._places[place[0]] += place not in self._behind
             self._behind[place].add(receiver)
         for place in before - after:
             self._behind[place].discard(receiver)
             if not self._behind[place]:
-                del self._behind[place]
-                self._heard.pop(place, None)
+                self._vacate(place)
         self.known[receiver] = _shared(tuple(map(_shared, path)))
+
+    def _vacate(self, place: _Place) -> None:
+        del self._behind[place]
+        self._heard.pop(place, None)
+        self._places[router := place[0]] -= 1
+        if not self._places[router]:
+            del self._places[router]
+            self.reached.pop(IPv6Address(router), None)
 
 
 @functools.lru_cache(1 << 15)

@@ -19,12 +19,8 @@ class TunSender(Sender):
     def __init__(
         self, tun: Tun, receivers: Sequence[Receiver], port: int | None, options: Options
     ) -> None:
-        self._tun = tun
+        self._tun, self._tun_address = tun, tun.address
         super().__init__(receivers, port, options)
-        self._monitor.barred.add(tun.address)
-        if any(receiver.address == tun.address for receiver in receivers):
-            self.close()
-            raise MeadcastError(f"{tun.address} is the TUN address, and cannot be a receiver")
 
     def serve(self, stop: int) -> None:
         """Sends what applications give it, until the descriptor `stop` is readable."""

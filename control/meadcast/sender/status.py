@@ -5,12 +5,11 @@ from typing import Any
 
 from meadcast.columns import align
 from meadcast.planning import Node, Packet, Plan, format_plan, format_tree
-from meadcast.sender.datagram import IPV6_SIZE
 from meadcast.sender.monitor import Monitor
 from meadcast.sender.plans import Edition
 from meadcast.sender.receivers import format_receiver
 from meadcast.sender.transmitter import Transmitter
-from meadcast.wire import header_size
+from meadcast.wire import IPV6_SIZE, header_size
 
 _DISCOVERY_PACKET = IPV6_SIZE + header_size(1)
 

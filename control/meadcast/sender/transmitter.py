@@ -10,18 +10,10 @@ from ipaddress import IPv6Address
 from itertools import takewhile
 
 from meadcast.errors import MeadcastError
-from meadcast.sender.batch import Batch, Cost
-from meadcast.sender.datagram import (
-    IPV6_SIZE,
-    MAX_DATAGRAM,
-    UDP,
-    Flow,
-    Reassembler,
-    blank_checksum,
-    word_sum,
-)
+from meadcast.sender.batch import Batch, Tally
+from meadcast.sender.datagram import Flow, Reassembler, blank_checksum, word_sum
 from meadcast.sender.plans import Plans
-from meadcast.wire import IPV6_UDP_SIZE
+from meadcast.wire import IPV6_SIZE, IPV6_UDP_SIZE, MAX_DATAGRAM, UDP
 
 _SLOTS = 16
 _PORTS_END, _CHECKSUM = 44, 46  # places in a plain UDP packet
@@ -54,12 +46,12 @@ class Transmitter:
         self._prepared: tuple[Flow, int] | None = None
         self._header = b"\xff"  # the last packet up to its checksum
         self._to_blank = 0
-        self._tally = Cost(), Cost()  # up to the last change, and for each datagram since
+        self._tally = Tally(), Tally()  # up to the last change, and for each datagram since
 
-    def totals(self) -> Cost:
+    def totals(self) -> Tally:
         before, each = self._tally
         count = self.datagrams - before.datagrams
-        return Cost._make([total + count * one for total, one in zip(before, each, strict=True)])
+        return Tally._make([total + count * one for total, one in zip(before, each, strict=True)])
 
     def send(self, data: bytes | bytearray | memoryview, flow: Flow) -> None:
         size = len(data)

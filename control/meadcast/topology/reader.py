@@ -10,7 +10,7 @@ from meadcast.topology import numbering, settings
 from meadcast.topology.document import Node, suggest
 from meadcast.topology.model import Host, Kind, Lan, Link, Port, Router, Topology
 from meadcast.topology.routing import Routing
-from meadcast.wire import Wire
+from meadcast.wire import MIN_MTU, Wire
 
 VERSION = 1
 MAX_ROUTERS = 10_000
@@ -175,7 +175,7 @@ class _Reader:
         return Host(name, self._new_address(fields["address"], prefix), mac, listed)
 
     def _mtu_of(self, fields: _Fields) -> int:
-        return fields["mtu"].integer(1280, 9216) if "mtu" in fields else self._mtu
+        return fields["mtu"].integer(MIN_MTU, 9216) if "mtu" in fields else self._mtu
 
     def _router(self, node: Node) -> str:
         name = node.text("a router's name")

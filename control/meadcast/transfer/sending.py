@@ -19,9 +19,9 @@ from typing import NamedTuple
 
 from meadcast.errors import MeadcastError
 from meadcast.sender import Receiver, Sender
-from meadcast.sender.datagram import MAX_DATAGRAM
 from meadcast.transfer import messages
 from meadcast.transfer.messages import Bye, Chunk, Offer, Poll, State, Status
+from meadcast.wire import MAX_DATAGRAM
 
 MIN_RATE, MAX_RATE = 16e3, 10e9
 MAX_FILE = 16 << 30

@@ -11,8 +11,9 @@ from typing import NamedTuple
 from meadcast import wire
 from meadcast.controller.state import intended_state
 from meadcast.p4rt import Entity
-from meadcast.sender.datagram import ROUTING, UDP, UDP_SIZE, Flow, blank_checksum, word_sum
+from meadcast.sender.datagram import Flow, blank_checksum, word_sum
 from meadcast.topology import Topology, loads
+from meadcast.wire import ROUTING, UDP, UDP_SIZE
 
 ROUTER, INPUT_PORT = "r0", 1
 DATA_SIZE = 900  # nearly all that fits behind 32 addresses

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping
 from enum import IntEnum
 from typing import NamedTuple
 
+from meadcast.wire import MAX_DATAGRAM
+
 Address = bytes  # the 16 bytes of a member's IPv6 address
 
 VERSION = 1
@@ -18,7 +20,7 @@ NUMBER = struct.Struct("!I")
 _SIGHTING = struct.Struct("!16sI")
 _ROUTE = struct.Struct("!IB")
 _DATA = struct.Struct("!16sHI")
-MAX_PAYLOAD = 65_527 - 2 - _DATA.size
+MAX_PAYLOAD = MAX_DATAGRAM - 2 - _DATA.size
 
 
 class Kind(IntEnum):
