@@ -1,4 +1,4 @@
-"""Where the compiled pipelines and the topologies are, in a checkout or an installed wheel."""
+"""Where the compiled pipelines, topologies and dissector are, in a checkout or a wheel."""
 
 from pathlib import Path
 
@@ -7,3 +7,4 @@ _ROOT = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent.p
 
 BUILD_DIR = _ROOT / "build"
 TOPO_DIR = _ROOT / "topo"
+DISSECTOR = _ROOT / "wireshark" / "meadcast.lua"
