@@ -125,3 +125,9 @@ def test_mistakes_are_named(item, message):
 def test_a_missing_pipeline_is_named(tmp_path):
     with pytest.raises(MeadcastError, match="cannot load the pipeline absent"):
         Pipeline.load("absent", tmp_path)
+
+
+def test_tables_without_an_alias_go_by_their_full_names():
+    p4info = 'tables { preamble { id: 1 name: "in.a" } } tables { preamble { id: 2 name: "in.b" } }'
+    tables = Pipeline(b"", p4info).schema.tables
+    assert {name: table.id for name, table in tables.items()} == {"in.a": 1, "in.b": 2}

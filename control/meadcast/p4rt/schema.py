@@ -57,7 +57,7 @@ class Element:
 
 
 class Schema:
-    """Names are the P4Info's aliases."""
+    """Names are the P4Info's aliases, or the full names of what has none."""
 
     def __init__(self, p4info: Any) -> None:
         self.tables = Index("table", map(_table, p4info.tables))
@@ -70,17 +70,21 @@ class Schema:
         )
 
 
+def _name(message: Any) -> str:
+    return str(message.preamble.alias or message.preamble.name)
+
+
 def _table(table: Any) -> Element:
     fields = [
         Field(key.id, key.name, key.bitwidth, key.MatchType.Name(key.match_type).lower())
         for key in table.match_fields
     ]
-    name = table.preamble.alias
+    name = _name(table)
     index = Index(f"match field of {name}", fields)
     return Element(table.preamble.id, name, index, table.size, table.is_const_table)
 
 
 def _element(message: Any, fields: Iterable[Any], size: int = 0) -> Element:
-    name = message.preamble.alias or message.preamble.name
+    name = _name(message)
     index = Index(f"field of {name}", (Field(f.id, f.name, f.bitwidth) for f in fields))
     return Element(message.preamble.id, name, index, size)
