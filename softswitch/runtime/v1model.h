@@ -36,8 +36,6 @@ struct journey {
     enum fault fault;
 };
 
-static void replicate(struct journey *journey, const struct packet *p, u32 list);
-
 static void *allocate(struct journey *journey, struct arena *arena, size_t size)
 {
     void *memory = arena_take(arena, size);
