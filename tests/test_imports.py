@@ -1,12 +1,15 @@
 """Imports point one way."""
 
 import ast
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
 PACKAGE = ROOT / "control" / "meadcast"
+PARTS = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
 
 # Any part may use the package's single modules. These are the other parts that each may use.
 ALLOWED = {
@@ -17,11 +20,26 @@ ALLOWED = {
     "transfer": {"sender", "planning"},
     "controller": {"p4rt", "topology"},
     "predict": {"planning", "topology"},
+    "lab": {"controller", "sender", "topology"},
+    "schemes": {"controller", "lab", "p4rt", "predict", "sender", "topology"},
+    "rivals": {"controller", "lab", "p4rt", "schemes", "topology"},
+    "demo": {"lab", "predict", "topology"},
+    "bench": {
+        "controller",
+        "lab",
+        "p4rt",
+        "planning",
+        "predict",
+        "rivals",
+        "schemes",
+        "sender",
+        "topology",
+    },
 }
 
 
-def imports_of(folder):
-    for path in folder.rglob("*.py"):
+def imports_of(paths):
+    for path in paths:
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Import):
                 yield from (alias.name for alias in node.names)
@@ -29,12 +47,27 @@ def imports_of(folder):
                 yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-@pytest.mark.parametrize("part", ALLOWED)
+def parts_used_by(paths):
+    names = {name.split(".")[1] for name in imports_of(paths) if name.startswith("meadcast.")}
+    return names & PARTS
+
+
+@pytest.mark.parametrize("part", sorted(PARTS - {"cli"}))
 def test_parts_use_only_what_lies_below_them(part):
-    ours = (name for name in imports_of(PACKAGE / part) if name.startswith("meadcast."))
-    parts = {name.split(".")[1] for name in ours}
-    assert {name for name in parts if (PACKAGE / name).is_dir()} <= ALLOWED[part] | {part}
+    assert parts_used_by((PACKAGE / part).rglob("*.py")) <= ALLOWED[part] | {part}
+
+
+def test_the_single_modules_use_no_part():
+    assert not parts_used_by(PACKAGE.glob("[!_]*.py"))
+
+
+def test_receiving_a_file_loads_nothing_of_the_sender():
+    script = "import sys, meadcast.cli.receive_file; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "meadcast.transfer.receiving" in loaded
+    assert "meadcast.sender" not in loaded
 
 
 def test_the_embedded_switch_knows_nothing_of_meadcast():
-    assert not [name for name in imports_of(ROOT / "softswitch") if name.startswith("meadcast")]
+    imports = imports_of((ROOT / "softswitch").rglob("*.py"))
+    assert not [name for name in imports if name.startswith("meadcast")]

@@ -14,7 +14,7 @@ import pytest
 
 from meadcast.errors import MeadcastError
 from meadcast.sender import Receiver
-from meadcast.sender.network import udp_socket
+from meadcast.sockets import udp_socket
 from meadcast.transfer import messages, receiving
 from meadcast.transfer.messages import Bye, Chunk, Offer, Poll, State
 from meadcast.transfer.sending import Transfer, open_file

@@ -13,8 +13,7 @@ from meadcast.bench.usage import cpu_seconds
 from meadcast.errors import MeadcastError
 from meadcast.lab import Lab
 from meadcast.lab.client import Traffic
-from meadcast.lab.layout import Direction
-from meadcast.lab.locate import CONTROLLER
+from meadcast.lab.layout import CONTROLLER, Direction
 from meadcast.lab.stream import Report, Sink, Source
 from meadcast.schemes import Session
 from meadcast.schemes.meadcast import Sending

@@ -23,8 +23,9 @@ from meadcast.bench.outage_rig import Fault, Outcome
 from meadcast.columns import align
 from meadcast.controller import frames, query
 from meadcast.errors import MeadcastError
+from meadcast.flags import positive
 from meadcast.lab import Lab, Target, options
-from meadcast.lab.locate import CONTROLLER
+from meadcast.lab.layout import CONTROLLER
 from meadcast.lab.sending import RunningSender
 from meadcast.topology.model import Mode
 from meadcast.waiting import wait_until
@@ -135,7 +136,7 @@ def replay(lab: Lab, scenario: str) -> Outcome:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("scenarios", nargs="*", metavar="SCENARIO", help=f"{', '.join(SCENARIOS)} (default: all)")
-    add("--runs", type=options.positive(int), default=3, help="of each (%(default)s)")
+    add("--runs", type=positive(int), default=3, help="of each (%(default)s)")
     add("--target", choices=[str(t) for t in Target], default=str(Target.AUTO), help="the switch")
     add("--json", action="store_true", help="print JSON")
 

@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import os
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -10,7 +9,7 @@ from pathlib import Path
 from meadcast.bench import report
 from meadcast.bench.report.page import describe_run
 from meadcast.bench.results import Result
-from meadcast.errors import MeadcastError
+from meadcast.folders import make_writable_folder
 from meadcast.lab import Target
 
 
@@ -26,12 +25,7 @@ def prepare(args: argparse.Namespace) -> Target:
     """Fails now on what would otherwise fail after minutes of measuring."""
     target = Target(args.target).resolve()
     if args.out:
-        try:
-            args.out.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise MeadcastError(f"cannot make the folder {args.out}: {error.strerror}") from None
-        if not os.access(args.out, os.W_OK | os.X_OK):
-            raise MeadcastError(f"cannot write in {args.out}; name another folder with --out")
+        make_writable_folder(args.out, "--out")
     return target
 
 

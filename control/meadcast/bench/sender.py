@@ -18,7 +18,7 @@ from typing import Any
 from meadcast.bench import sender_rig
 from meadcast.columns import align
 from meadcast.errors import MeadcastError
-from meadcast.sender.options import flag_type, parse_seconds
+from meadcast.flags import flag_type, parse_seconds
 
 _PACKETS = (1, 8)
 # Nothing answers probes while the link is flooded.

@@ -8,7 +8,7 @@ from typing import Self
 
 from meadcast.errors import MeadcastError
 from meadcast.lab import Lab, Target
-from meadcast.lab.locate import CONTROLLER
+from meadcast.lab.layout import CONTROLLER
 from meadcast.schemes import Fabric
 from meadcast.topology import Topology
 

@@ -14,6 +14,7 @@ import sys
 import time
 
 from meadcast.bench import usage
+from meadcast.flags import positive
 from meadcast.lab import Lab, limits, options
 from meadcast.topology import Topology, loads
 
@@ -31,7 +32,7 @@ _LABELS = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("topology", nargs="?", default="campus", metavar="TOPOLOGY", help="default: campus")
-    add("--seconds", type=options.positive(float), default=10, help="of idling (%(default)s)")
+    add("--seconds", type=positive(float), default=10, help="of idling (%(default)s)")
     add("--json", action="store_true", help="print JSON")
     options.add_lab_options(parser)
 

@@ -29,11 +29,11 @@ from meadcast.bench.report import Section, Table
 from meadcast.bench.report.table import NOTHING
 from meadcast.bench.results import Result
 from meadcast.errors import MeadcastError
+from meadcast.flags import flag_type, positive
 from meadcast.lab.client import MAX_RATE, MIN_RATE
-from meadcast.lab.options import positive
 from meadcast.planning import options as planner_options
 from meadcast.predict.use_cases import TOPOLOGY, USE_CASES
-from meadcast.sender.options import Options, flag_type
+from meadcast.sender.options import Options
 from meadcast.units import parse_rate
 
 _MAX_KILOBYTES = 100_000

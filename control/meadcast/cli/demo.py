@@ -14,6 +14,7 @@ import sys
 
 from meadcast.demo import measure, text
 from meadcast.errors import MeadcastError
+from meadcast.flags import positive
 from meadcast.lab import Lab, Target, limits, options
 from meadcast.lab.sending import has_tun
 from meadcast.topology import builtin_names
@@ -27,8 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("topology", nargs="?", metavar="TOPOLOGY", help=f"a file, or {known} ({_DEFAULT_TOPOLOGY})")
     add("--sender", metavar="HOST", help="default: the first host")
     add("--receivers", metavar="HOSTS", default="", help="or LANs, with commas (default: all)")
-    add("--size", type=options.positive(int), default=1000, help="bytes in a datagram (1000)")
-    add("--count", type=options.positive(int), help="datagrams (default: a few seconds' worth)")
+    add("--size", type=positive(int), default=1000, help="bytes in a datagram (1000)")
+    add("--count", type=positive(int), help="datagrams (default: a few seconds' worth)")
     add("--all", action="store_true", help="do not shorten long lists")
     add("--lab", metavar="NAME", help="use this running lab, with its faults, and start none")
     options.add_lab_options(parser)

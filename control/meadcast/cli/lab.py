@@ -24,6 +24,7 @@ from typing import Any
 
 from meadcast.columns import align
 from meadcast.errors import MeadcastError
+from meadcast.flags import positive
 from meadcast.lab import Lab, limits, locate, namespaces, options
 from meadcast.topology import Topology, builtin_names, document, edit, settings
 from meadcast.topology.model import Kind
@@ -80,8 +81,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action(act).add_argument("process", metavar="ROUTER|controller")
     capture = link_action(_capture, directed=False)
     capture.add_argument("file", metavar="FILE", help="the pcap file, or - for standard output")
-    capture.add_argument("--count", type=options.positive(int), help="stop after so many frames")
-    capture.add_argument("--seconds", type=options.positive(float), help="stop after so long")
+    capture.add_argument("--count", type=positive(int), help="stop after so many frames")
+    capture.add_argument("--seconds", type=positive(float), help="stop after so long")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -11,10 +11,10 @@ import signal
 import sys
 from pathlib import Path
 
-from meadcast.errors import MeadcastError
-from meadcast.sender.network import udp_socket
-from meadcast.sender.options import flag_type, parse_seconds
-from meadcast.sender.receivers import parse_address, parse_port
+from meadcast.addresses import parse_address, parse_port
+from meadcast.flags import flag_type, parse_seconds
+from meadcast.folders import make_writable_folder
+from meadcast.sockets import udp_socket
 from meadcast.transfer.progress import Progress
 from meadcast.transfer.receiving import receive_file
 
@@ -42,12 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so the partial file is removed
-    try:
-        args.into.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise MeadcastError(f"cannot use {args.into} as a folder: {error.strerror}") from None
-    if not os.access(args.into, os.W_OK | os.X_OK):
-        raise MeadcastError(f"cannot write in {args.into}: give another folder with --into")
+    make_writable_folder(args.into, "--into")
     with udp_socket(args.port) as sock, contextlib.closing(Progress("received")) as progress:
         print(f"waiting on port {args.port}", file=sys.stderr, flush=True)
         path = receive_file(

@@ -15,10 +15,12 @@ import threading
 from collections.abc import Iterable
 
 from meadcast import __version__
+from meadcast.addresses import parse_address
+from meadcast.flags import flag_type
 from meadcast.planning import format_tree
 from meadcast.sender import control, options, tun
 from meadcast.sender.plans import Edition
-from meadcast.sender.receivers import parse_address, parse_arguments
+from meadcast.sender.receivers import parse_arguments
 from meadcast.sender.service import TunSender
 from meadcast.sender.status import format_plans
 from meadcast.wire import header_size
@@ -41,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-t", "--tun", default=tun.DEFAULT_NAME, metavar="NAME", help="device (%(default)s)")
     add(
         "--tun-address",
-        type=options.flag_type(parse_address),
+        type=flag_type(parse_address),
         default=tun.DEFAULT_ADDRESS,
         metavar="ADDRESS",
         help="where applications send (%(default)s)",

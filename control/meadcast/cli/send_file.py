@@ -11,6 +11,7 @@ import signal
 from pathlib import Path
 
 from meadcast.errors import MeadcastError
+from meadcast.flags import flag_type, parse_seconds
 from meadcast.sender import Sender, options
 from meadcast.sender.receivers import format_receiver, parse_arguments
 from meadcast.transfer.progress import Progress
@@ -24,11 +25,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", type=Path, metavar="FILE")
     options.add_receiver_arguments(parser)
-    add("-r", "--rate", type=options.flag_type(parse_rate), default="10M", help="bit/s (10M)")
+    add("-r", "--rate", type=flag_type(parse_rate), default="10M", help="bit/s (10M)")
     add("--size", type=int, metavar="BYTES", help="of each datagram (default: the cheapest)")
     add(
         "--give-up",
-        type=options.flag_type(options.parse_seconds),
+        type=flag_type(parse_seconds),
         default=10,
         metavar="SECONDS",
         help="on a receiver that is silent for this long (%(default)s)",

@@ -12,8 +12,8 @@ import sys
 import time
 
 from meadcast.controller import display, query
+from meadcast.flags import positive
 from meadcast.lab import locate
-from meadcast.lab.options import positive
 
 _CLEAR_SCREEN = "\x1b[H\x1b[J"
 

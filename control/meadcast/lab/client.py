@@ -14,8 +14,8 @@ from typing import Any, BinaryIO, NamedTuple, Self
 from meadcast.errors import MeadcastError
 from meadcast.lab import launch, limits, namespaces, readiness
 from meadcast.lab.capture import Capture
-from meadcast.lab.layout import Direction, Layout
-from meadcast.lab.locate import CONTROLLER, Home
+from meadcast.lab.layout import CONTROLLER, Direction, Layout
+from meadcast.lab.locate import Home
 from meadcast.lab.processes import Target
 from meadcast.lab.relay import Relay
 from meadcast.lab.stream import Sink

@@ -8,10 +8,10 @@ import re
 from dataclasses import dataclass
 
 from meadcast.errors import MeadcastError
-from meadcast.lab.locate import CONTROLLER
 from meadcast.topology.document import suggest
 from meadcast.topology.model import Kind, Port, Topology
 
+CONTROLLER = "controller"
 FABRIC = CONTROLLER
 
 Direction = tuple[str, str]  # from one node or LAN to its neighbour

@@ -15,8 +15,8 @@ from typing import Any
 
 from meadcast.errors import MeadcastError
 from meadcast.lab import namespaces
+from meadcast.lab.layout import CONTROLLER
 
-CONTROLLER = "controller"
 NAME_VARIABLE = "MEADCAST_LAB"
 # Inside a lab without root everyone is user 0, so the real owner is handed down.
 OWNER_VARIABLE = "MEADCAST_LAB_OWNER"

@@ -1,18 +1,13 @@
 """The command-line options that shape a lab, for every command that starts one."""
 
 import argparse
-from collections.abc import Callable
 from dataclasses import replace
-from typing import TypeVar
 
 from meadcast.lab.client import Lab
 from meadcast.lab.processes import BMV2, Target
 from meadcast.topology import Topology, edit, load
 from meadcast.topology.model import Kind
 from meadcast.wire import Wire
-
-_Number = TypeVar("_Number", int, float)
-_LARGEST = 1_000_000_000
 
 
 def add_lab_options(parser: argparse.ArgumentParser) -> None:
@@ -37,15 +32,6 @@ def chosen_topology(args: argparse.Namespace) -> Topology:
     """`args.topology`, changed as the options ask."""
     topology = edit.deploy(load(args.topology), args.capable, args.base, args.plain)
     return replace(topology, wire=Wire(args.wire or topology.wire))
-
-
-def positive(kind: Callable[[str], _Number]) -> Callable[[str], _Number]:
-    def number(text: str) -> _Number:
-        if not 0 < (value := kind(text)) <= _LARGEST:
-            raise argparse.ArgumentTypeError(f"expected a number above 0, up to {_LARGEST:,}")
-        return value
-
-    return number
 
 
 def summary(lab: Lab) -> str:

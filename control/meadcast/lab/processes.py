@@ -18,12 +18,12 @@ from typing import NoReturn
 
 from meadcast.errors import MeadcastError
 from meadcast.lab import namespaces
-from meadcast.lab.layout import Layout
-from meadcast.lab.locate import CONTROLLER, Home
+from meadcast.lab.layout import CONTROLLER, Layout
+from meadcast.lab.locate import Home
 from meadcast.topology.model import Topology
+from meadcast.topology.profile import profile_of
 
 BMV2 = "simple_switch_grpc"
-_CPU_PORT = 510
 _GRACE_SECONDS = 1.0
 
 
@@ -122,7 +122,8 @@ class Processes:
         ports = (f"{end.port}@{end.interface}" for end in self._layout.ends_of(name).values())
         general = [word for port in ports for word in ("-i", port)]
         general += ["--device-id", str(router.device_id), "--no-p4"]
-        specific = ["--", "--grpc-server-addr", str(router.grpc), "--cpu-port", str(_CPU_PORT)]
+        cpu_port = profile_of(router).cpu_port
+        specific = ["--", "--grpc-server-addr", str(router.grpc), "--cpu-port", str(cpu_port)]
         if self._target is Target.BMV2:
             return partial(_run_bmv2, [BMV2, *general, *self._bmv2_extras(name), *specific])
         # Imported once here, the embedded switch costs each further router little time or memory.

@@ -7,7 +7,8 @@ from collections.abc import Callable
 from meadcast.controller.query import wait_until_ready
 from meadcast.errors import MeadcastError
 from meadcast.lab.launch import last_words
-from meadcast.lab.locate import CONTROLLER, Home
+from meadcast.lab.layout import CONTROLLER
+from meadcast.lab.locate import Home
 from meadcast.topology.model import Topology
 
 

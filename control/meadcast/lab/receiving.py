@@ -4,7 +4,9 @@ import socket
 import struct
 from collections.abc import Iterator
 
-_SO_RCVBUFFORCE, _SO_TIMESTAMPNS, _SO_MEMINFO = 33, 35, 55
+from meadcast.sockets import enlarge_buffer
+
+_SO_TIMESTAMPNS, _SO_MEMINFO = 35, 55
 _BUFFER_BYTES = 16 << 20
 _TIMESPEC = struct.Struct("ll")
 _STAMP_SPACE = socket.CMSG_SPACE(_TIMESPEC.size)
@@ -13,10 +15,7 @@ _STAMP_SPACE = socket.CMSG_SPACE(_TIMESPEC.size)
 def prepare(receiver: socket.socket) -> None:
     receiver.setblocking(False)
     receiver.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
-    try:
-        receiver.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
-    except PermissionError:
-        receiver.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
+    enlarge_buffer(receiver, socket.SO_RCVBUF, _BUFFER_BYTES)
 
 
 def waiting(receiver: socket.socket, most: int) -> Iterator[tuple[bytes, int, tuple[object, ...]]]:

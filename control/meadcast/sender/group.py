@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from ipaddress import IPv6Address
 from typing import Any, Self
 
+from meadcast.addresses import parse_port
 from meadcast.errors import MeadcastError
 from meadcast.planning import CheapestPlanner, Mtu, Rules, best_size
 from meadcast.planning.model import default_rules
@@ -17,7 +18,7 @@ from meadcast.sender.monitor import Monitor
 from meadcast.sender.network import Network
 from meadcast.sender.options import Options
 from meadcast.sender.plans import Knowledge, Plans
-from meadcast.sender.receivers import ANY_PORT, parse_port, parse_receiver
+from meadcast.sender.receivers import ANY_PORT, parse_receiver
 from meadcast.sender.status import describe
 from meadcast.sender.transmitter import Transmitter, make_slots
 from meadcast.wire import Receiver

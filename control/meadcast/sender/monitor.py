@@ -9,15 +9,17 @@ import time
 from collections.abc import Collection
 from ipaddress import IPv6Address
 
+from meadcast.addresses import is_routable
 from meadcast.errors import MeadcastError
 from meadcast.sender.discovery import REQUEST_RATE, Discovery
 from meadcast.sender.keys import KeyRing
 from meadcast.sender.mtus import PathMtus
-from meadcast.sender.network import UNSPECIFIED, Network
+from meadcast.sender.network import Network
 from meadcast.sender.options import Options
 from meadcast.sender.plans import Knowledge, Plans
-from meadcast.sender.receivers import ANY_PORT, check_group_size, format_receiver, is_routable
+from meadcast.sender.receivers import ANY_PORT, check_group_size, format_receiver
 from meadcast.sender.transmitter import Transmitter
+from meadcast.sockets import UNSPECIFIED
 from meadcast.wire import Receiver, decode_response
 
 _TRAFFIC_POLL = 0.02  # while --wait waits

@@ -9,17 +9,14 @@ from collections.abc import Iterator
 from ipaddress import IPv6Address
 
 from meadcast.errors import MeadcastError
-
-UNSPECIFIED = IPv6Address(0)
+from meadcast.sockets import RECEIVE_BUFFER, UNSPECIFIED, enlarge_buffer, udp_socket
 
 # Linux's option numbers, which the socket module lacks.
-_SO_SNDBUFFORCE, _SO_RCVBUFFORCE = 32, 33
 _ICMP6_FILTER, _IPV6_MTU, _IPV6_AUTOFLOWLABEL, _IPV6_UNICAST_IF = 1, 24, 70, 76
 
 _UNREACHABLE, _TOO_BIG = 1, 2
 # Less than an interface's queue holds, so that a slow link holds the sender back and drops nothing.
 _SEND_BUFFER = 512 << 10
-_RECEIVE_BUFFER = 4 << 20
 _READS_AT_ONCE = 256
 
 
@@ -39,7 +36,7 @@ class Network:
             self._opened = opened.pop_all()
         enlarge_buffer(self.data, socket.SO_SNDBUF, _SEND_BUFFER)
         enlarge_buffer(self.discovery, socket.SO_SNDBUF, _SEND_BUFFER)
-        enlarge_buffer(self.discovery, socket.SO_RCVBUF, _RECEIVE_BUFFER)
+        enlarge_buffer(self.discovery, socket.SO_RCVBUF, RECEIVE_BUFFER)
         self.discovery.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVHOPLIMIT, 1)
         # Data has no flow label, and requests should be hashed onto the same paths.
         self.discovery.setsockopt(socket.IPPROTO_IPV6, _IPV6_AUTOFLOWLABEL, 0)
@@ -116,30 +113,6 @@ class Network:
 
     def _bind_to_device(self, sock: socket.socket) -> None:
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, f"{self._interface}".encode())
-
-
-def enlarge_buffer(sock: socket.socket, option: int, size: int) -> None:
-    """Sets SO_SNDBUF or SO_RCVBUF, past the system's limit where we have the privilege."""
-    forced = _SO_SNDBUFFORCE if option == socket.SO_SNDBUF else _SO_RCVBUFFORCE
-    try:
-        sock.setsockopt(socket.SOL_SOCKET, forced, size)
-    except PermissionError:
-        sock.setsockopt(socket.SOL_SOCKET, option, size)
-
-
-def udp_socket(port: int, address: IPv6Address = UNSPECIFIED) -> socket.socket:
-    """A bound UDP socket with room for a burst."""
-    sock = socket.socket(socket.AF_INET6, socket.SOCK_DGRAM)
-    try:
-        sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
-        sock.bind((str(address), port))
-    except OSError as error:
-        sock.close()
-        raise MeadcastError(
-            f"cannot use UDP port {port} ({error.strerror}): choose another"
-        ) from None
-    enlarge_buffer(sock, socket.SO_RCVBUF, _RECEIVE_BUFFER)
-    return sock
 
 
 def _raw_socket(protocol: int) -> socket.socket:

@@ -1,23 +1,18 @@
 """A sender's settings, and the flags that set them."""
 
 import argparse
-import contextlib
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from ipaddress import IPv6Address
 from pathlib import Path
-from typing import TypeVar
 
+from meadcast.addresses import parse_address, parse_port
 from meadcast.errors import MeadcastError
+from meadcast.flags import LONGEST_WAIT, SHORTEST_WAIT, flag_type
 from meadcast.planning import Planner
 from meadcast.planning import options as planner_options
-from meadcast.sender.receivers import parse_address, parse_port
 from meadcast.wire import Wire
 
 DEFAULT_PROBE_INTERVAL = 0.4
-
-_SHORTEST_WAIT, _LONGEST_WAIT = 0.01, 86_400
-_T = TypeVar("_T")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,10 +35,10 @@ class Options:
         for name in ("delay", "interval", "timeout", "probe_interval"):
             value = getattr(self, name) or 0
             optional = name != "timeout"
-            if not (_SHORTEST_WAIT <= value <= _LONGEST_WAIT or (optional and value == 0)):
+            if not (SHORTEST_WAIT <= value <= LONGEST_WAIT or (optional and value == 0)):
                 raise MeadcastError(
                     f"the {name.replace('_', ' ')} cannot be {value:g}: give {'0, or ' * optional}"
-                    f"{_SHORTEST_WAIT} to {_LONGEST_WAIT:,} seconds"
+                    f"{SHORTEST_WAIT} to {LONGEST_WAIT:,} seconds"
                 )
         if self.source_port is not None:
             parse_port(str(self.source_port))
@@ -117,22 +112,3 @@ def options_from(args: argparse.Namespace) -> Options:
         key_file=args.key_file,
         planner=planner_options.planner_from(args, Wire(args.wire)),
     )
-
-
-def parse_seconds(text: str) -> float:
-    with contextlib.suppress(ValueError):
-        if _SHORTEST_WAIT <= float(text) <= _LONGEST_WAIT:
-            return float(text)
-    raise MeadcastError(f"expected {_SHORTEST_WAIT} to {_LONGEST_WAIT:,} seconds, found {text!r}")
-
-
-def flag_type(parse: Callable[[str], _T]) -> Callable[[str], _T]:
-    """Lets argparse report a parser's own message, with the flag's name."""
-
-    def checked(text: str) -> _T:
-        try:
-            return parse(text)
-        except MeadcastError as error:
-            raise argparse.ArgumentTypeError(str(error)) from None
-
-    return checked

@@ -4,9 +4,9 @@ import os
 from collections import deque
 from ipaddress import IPv6Address
 
+from meadcast.addresses import is_routable
 from meadcast.sender.keys import KeyRing
 from meadcast.sender.options import Options
-from meadcast.sender.receivers import is_routable
 from meadcast.sender.survey import Request, Survey
 from meadcast.wire import NONCE_SIZE, Response, encode_request
 

@@ -22,9 +22,9 @@ from meadcast import p4rt
 from meadcast.bench.speed import cases, rig, search
 from meadcast.columns import align
 from meadcast.errors import MeadcastError
+from meadcast.flags import flag_type, parse_seconds
 from meadcast.lab import Target
 from meadcast.lab.processes import BMV2
-from meadcast.sender.options import flag_type, parse_seconds
 
 _TARGETS = (Target.EMBEDDED, Target.BMV2)
 _HEADROOM = 1.25  # the ceiling is a measurement too, so the search reaches past it

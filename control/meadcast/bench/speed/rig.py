@@ -12,7 +12,7 @@ from meadcast.bench.speed import cases
 from meadcast.bench.speed.search import Trial
 from meadcast.errors import MeadcastError
 from meadcast.lab import Lab, Target
-from meadcast.lab.locate import CONTROLLER
+from meadcast.lab.layout import CONTROLLER
 
 _UNLIMITED = 1e9
 _ATTEMPTS = 4
