@@ -25,6 +25,10 @@ def parse_address(address: str) -> str | tuple[str, int]:
     host, _, port = address.removeprefix("http://").rstrip("/").rpartition(":")
     if not (port.isdecimal() and len(port) <= 5 and 0 < int(port) < 1 << 16) or "/" in host:
         raise MeadcastError(f"{address[:80]!r} is not PORT, HOST:PORT or the path of a socket")
+    try:
+        host.encode("idna")  # as the resolver will
+    except UnicodeError:
+        raise MeadcastError(f"{host[:80]!r} is not a host's name or address") from None
     return host.strip("[]") or "127.0.0.1", int(port)
 
 

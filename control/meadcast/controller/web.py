@@ -2,7 +2,9 @@
 
 import asyncio
 import contextlib
+import errno
 import os
+import socket
 from collections.abc import Awaitable, Callable, Mapping
 from functools import partial
 from http import HTTPStatus
@@ -30,14 +32,31 @@ async def bind(address: str, pages: Pages) -> asyncio.Server:
     where, handle = parse_address(address), partial(_handle, pages)
     try:
         if isinstance(where, str):
-            return await asyncio.start_unix_server(handle, where, **options)
-        return await asyncio.start_server(handle, *where, **options)
-    except (OSError, UnicodeError) as error:
-        number = getattr(error, "errno", None) or 0
-        reason = os.strerror(number) if number > 0 else error
+            _check_vacant(where)
+            server = await asyncio.start_unix_server(handle, where, **options)
+        else:
+            server = await asyncio.start_server(handle, *where, **options)
+        # Until it listens, another socket can still be bound to the same address.
+        for bound in server.sockets:
+            with bound.dup() as same:
+                same.listen()
+    except OSError as error:
+        reason = (
+            os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or error
+        )
         raise MeadcastError(
             f"cannot listen on {address}: {reason}; choose another address with --listen"
         ) from None
+    return server
+
+
+def _check_vacant(path: str) -> None:
+    """asyncio replaces a socket's file even while another process serves it."""
+    with socket.socket(socket.AF_UNIX) as probe:
+        probe.setblocking(False)
+        with contextlib.suppress(FileNotFoundError, ConnectionRefusedError):
+            probe.connect(path)
+            raise OSError(errno.EADDRINUSE, path)
 
 
 async def _handle(pages: Pages, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
