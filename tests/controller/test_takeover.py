@@ -1,6 +1,7 @@
 """Controllers and switches that come and go, outside any lab, over TLS."""
 
 import contextlib
+import re
 import shutil
 import subprocess
 
@@ -126,3 +127,17 @@ def test_mistakes_get_one_line(site, arguments, message):
     result = command(*arguments)
     (line,) = result.stderr.splitlines()
     assert result.returncode == 1 and message in line
+
+
+def test_certificates_saved_on_windows_serve_the_controller_and_the_shell(site, tmp_path):
+    options = list(IDENTIFIED)
+    for index in (1, 3, 5):
+        text = (tmp_path / options[index]).read_text()
+        options[index] = f"windows-{options[index]}"
+        (tmp_path / options[index]).write_text(text, encoding="utf-16", newline="\r\n")
+    with running(command_of("embedded"), site, after=SWITCH_TLS), controller("first", *options):
+        query.wait_until_ready("./first.sock", ignore=["r2"])
+        script = 'print("routes:", len(list(table_entry["routes"].read())))\n'
+        shell = ["shell", "--topology", "net.yaml", *options]
+        result = command(*shell, input=script, env={"IPYTHONDIR": tmp_path})
+    assert re.search(r"routes: \d", result.stdout), result.stderr

@@ -43,6 +43,13 @@ def test_hosts_go_on_the_largest_part(parse):
     assert len({topology.hosts[name].address for name in group.receivers}) == 15
 
 
+@pytest.mark.parametrize("typed", ["Z\u00fcrich", "Zu\u0308rich"], ids=ascii)
+@pytest.mark.parametrize("saved", ["Z\u00fcrich", "Zu\u0308rich"], ids=ascii)
+def test_an_accent_matches_however_it_was_composed(parse, saved, typed):
+    topology, group = parse(ZOO.replace("Zürich", saved)).with_hosts(typed, [], 1)
+    assert topology.lan_of[group.sender].port.router == "Z\u00fcrich"
+
+
 def test_nodes_are_chosen_by_label_or_id(parse):
     topology, group = parse(ZOO).with_hosts("3", ["washington, dc", "None#2,1"], 1)
     routers = [topology.lan_of[name].port.router for name in (group.sender, *group.receivers)]

@@ -201,6 +201,7 @@ def test_a_key_file_is_found_beside_the_topology(tmp_path):
         (SMALL, "[r2, edge]", "*first", "7: aliases are not supported"),
         (SMALL, "[r2, edge]", "[" * 20, "7: nested more than 16 deep"),
         (SMALL, "  r2:", "\tr2:", "indent with spaces, not tabs"),
+        (SMALL, "routers:", "```yaml\nrouters:", "remove the ``` lines"),
         (SMALL, "routers:", "version: 2\nnew: 1\nrouters:", "1: this release reads version 1"),
         (SMALL, SMALL, "# nothing\n", "the file is empty"),
         (SMALL, "r1:", "\x01r1:", "control characters"),

@@ -8,6 +8,7 @@ example:
 """
 
 import argparse
+import contextlib
 import os
 import sys
 from pathlib import Path
@@ -39,6 +40,7 @@ def run(args: argparse.Namespace) -> int:
     # gRPC starts threads, and a process that has any cannot enter a lab.
     from meadcast.controller.election import observer_id
     from meadcast.p4rt import Pipeline, Switch
+    from meadcast.p4rt.tls import plain_pem
 
     # The shell itself answers a missing switch with a traceback.
     tls, pipeline = tls_from(args), Pipeline.load(profile_of(router).program)
@@ -56,11 +58,14 @@ def run(args: argparse.Namespace) -> int:
 
     command = [sys.executable, "-P", "-m", "p4runtime_sh", f"--grpc-addr={router.grpc}"]
     command += [f"--device-id={router.device_id}", f"--election-id=0,{observer_id()}"]
-    if tls:
-        files = {"--cacert": tls.cacert, "--cert": tls.cert, "--private-key": tls.key}
-        command += ["--ssl", *(f"{option}={file}" for option, file in files.items() if file)]
     direct = {name: value for name, value in os.environ.items() if not name.endswith("_proxy")}
-    os.execve(sys.executable, command, direct)
+    with contextlib.ExitStack() as copies:
+        if tls:
+            files = {"--cacert": tls.cacert, "--cert": tls.cert, "--private-key": tls.key}
+            command.append("--ssl")
+            for option, file in files.items():
+                command += [f"{option}={copies.enter_context(plain_pem(file))}"] if file else []
+        os.execve(sys.executable, command, direct)
 
 
 def _choose(topology: Topology, name: str | None) -> Router:

@@ -1,6 +1,9 @@
 """The certificates of a TLS connection to a switch."""
 
+import contextlib
+import os
 import ssl
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -30,10 +33,9 @@ class Tls:
         except (ssl.SSLError, ValueError):
             raise MeadcastError(f"{self.cacert} holds no PEM certificate") from None
         if self.cert and self.key:
-            for path in (self.cert, self.key):
-                _pem(path)
             try:
-                context.load_cert_chain(self.cert, self.key, password="")
+                with plain_pem(self.cert) as cert, plain_pem(self.key) as key:
+                    context.load_cert_chain(cert, key, password="")
             except ssl.SSLError:
                 raise MeadcastError(
                     f"{self.cert} and {self.key} are not a PEM certificate and its unencrypted key"
@@ -42,6 +44,14 @@ class Tls:
     def credentials(self) -> grpc.ChannelCredentials:
         key, cert = (_pem(path) if path else None for path in (self.key, self.cert))
         return grpc.ssl_channel_credentials(_pem(self.cacert), key, cert)
+
+
+@contextlib.contextmanager
+def plain_pem(path: Path) -> Iterator[str]:
+    """The name of an ASCII copy in memory, for programs that want a file. It survives exec."""
+    with os.fdopen(os.memfd_create("pem", 0), "wb", buffering=0) as copy:
+        copy.write(_pem(path))
+        yield f"/proc/self/fd/{copy.fileno()}"
 
 
 def _pem(path: Path) -> bytes:

@@ -1,6 +1,7 @@
 """Reads the routers and links of a GraphML file, and attaches hosts to them."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -126,9 +127,9 @@ def _as_declared(text: str, path: Path) -> str:
 
 
 def _printable(text: str) -> str:
-    return " ".join("".join(c if c.isprintable() else " " for c in text[:256]).split())[
-        :_LONGEST_LABEL
-    ]
+    composed = unicodedata.normalize("NFC", text[:256])  # as keyboards type it
+    words = "".join(c if c.isprintable() else " " for c in composed).split()
+    return " ".join(words)[:_LONGEST_LABEL]
 
 
 class _Document:

@@ -1,5 +1,6 @@
 """Who sends to whom on a topology, and which of its routers take part."""
 
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -52,7 +53,8 @@ def resolve(
     """The known names meant by words in either letter case, which may be lists with commas."""
     folded = {name.casefold(): name for name in known}
     names = []
-    for word in words:
+    for typed in words:
+        word = typed if typed in known else unicodedata.normalize("NFC", typed)
         whole = not lists or word.casefold() in folded
         for part in [word] if whole else filter(None, map(str.strip, word.split(","))):
             name = part if part in known else folded.get(part.casefold())

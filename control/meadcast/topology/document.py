@@ -140,14 +140,19 @@ def parse(text: str, file: str) -> Node:
         documents = _Builder(yaml.parse(text, _LOADER), file).documents()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
-        tabbed = text.split("\n")[line : line + 1] and "\t" in text.split("\n")[line]
-        cure = "; indent with spaces, not tabs" if tabbed else ""
+        cure = _cure("".join(text.split("\n")[line : line + 1]))
         Node("", file, line + 1).fail(f"{error.problem} {error.context or ''}".strip() + cure)
     except yaml.YAMLError:
         Node("", file).fail("this is not a text file: it holds control characters")
     if len(documents) > 1:
         documents[1].fail("a second document starts here; a file holds one topology")
     return documents[0] if documents else Node("", file).fail("the file is empty")
+
+
+def _cure(line: str) -> str:
+    if line.lstrip().startswith("```"):
+        return "; remove the ``` lines that came with the text"
+    return "; indent with spaces, not tabs" if "\t" in line else ""
 
 
 def _blank_comment(match: re.Match[str]) -> str:
