@@ -9,7 +9,6 @@ from meadcast.errors import MeadcastError
 
 SHORTEST_WAIT, LONGEST_WAIT = 0.01, 86_400
 
-_LARGEST = 1_000_000_000
 _T = TypeVar("_T")
 _Number = TypeVar("_Number", int, float)
 
@@ -26,11 +25,14 @@ def flag_type(parse: Callable[[str], _T]) -> Callable[[str], _T]:
     return checked
 
 
-def positive(kind: Callable[[str], _Number]) -> Callable[[str], _Number]:
+def positive(kind: Callable[[str], _Number], most: int = 1_000_000_000) -> Callable[[str], _Number]:
+    what = "a whole number from 1" if kind is int else "a number above 0, up"
+
     def number(text: str) -> _Number:
-        if not 0 < (value := kind(text)) <= _LARGEST:
-            raise argparse.ArgumentTypeError(f"expected a number above 0, up to {_LARGEST:,}")
-        return value
+        with contextlib.suppress(ValueError):
+            if 0 < (value := kind(text)) <= most:
+                return value
+        raise argparse.ArgumentTypeError(f"expected {what} to {most:,}, found {text[:60]!r}")
 
     return number
 

@@ -1,6 +1,6 @@
 """Folders that a command is told to write in."""
 
-import os
+import tempfile
 from pathlib import Path
 
 from meadcast.errors import MeadcastError
@@ -13,5 +13,7 @@ def make_writable_folder(path: Path, flag: str) -> None:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise MeadcastError(f"cannot make the folder {path} ({error.strerror}): {cure}") from None
-    if not os.access(path, os.W_OK | os.X_OK):
-        raise MeadcastError(f"cannot write in {path}: {cure}")
+    try:
+        tempfile.TemporaryFile(dir=path).close()  # access(2) says yes to root nearly everywhere
+    except OSError as error:
+        raise MeadcastError(f"cannot write in {path} ({error.strerror}): {cure}") from None

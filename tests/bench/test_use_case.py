@@ -42,7 +42,7 @@ def test_a_run_agrees_with_a_count_by_hand(needs_namespaces, tmp_path, capsys):
     [
         ("uc9", "invalid choice"),
         ("uc1 --per-stub 6", "1 to 5 receivers"),
-        ("uc1 --per-stub 0", "above 0"),
+        ("uc1 --per-stub 0", "a whole number from 1"),
         ("uc1 --rate fast", "such as 10M"),
         ("uc1 --rate 0", "from 8k"),
         ("uc1 --rate 10G --size 1000", "lower the rate"),

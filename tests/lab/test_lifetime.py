@@ -100,6 +100,10 @@ def test_fault_commands_reach_only_their_own_lab(lab_name, make_lab, tmp_path):
             sender.sendto(b"for the record", ("fd14::2:11:4", 9))
         assert capture.wait() == 0
     assert pcap.read_bytes().endswith(b"for the record")
+    for file, cause in ((tmp_path, "Is a directory"), ("/dev/full", "No space left on device")):
+        refused = lab("capture", "c1001", "s10", str(file), "--seconds", "1")
+        assert refused.returncode == 1
+        assert refused.stderr == f"meadcast lab: cannot capture into {file}: {cause}\n"
 
 
 @pytest.mark.parametrize("victim", ["lab keeper", "lab supervisor"])

@@ -156,6 +156,7 @@ def test_the_control_socket_serves_only_its_owner_and_survives_nonsense(start_se
         ("-i eth9 fd14::2 5001", "no interface 'eth9': there are lo, uplink"),
         ("-a fd14::99 fd14::2 5001", "not an address of this host"),
         ("-t a/b fd14::2 5001", "cannot name a device"),
+        ("-t all fd14::2 5001", "cannot create the device all"),
         ("-I nan fd14::2 5001", "the interval cannot be nan"),
         ("--control /missing/x fd14::2 5001", "cannot listen at /missing/x"),
     ],

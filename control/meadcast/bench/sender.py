@@ -18,7 +18,7 @@ from typing import Any
 from meadcast.bench import sender_rig
 from meadcast.columns import align
 from meadcast.errors import MeadcastError
-from meadcast.flags import flag_type, parse_seconds
+from meadcast.flags import flag_type, parse_seconds, positive
 
 _PACKETS = (1, 8)
 # Nothing answers probes while the link is flooded.
@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--peer", metavar="PROGRAM", help="a sender that takes the flags of the thesis's mdc_send")
     add("--seconds", type=flag_type(parse_seconds), default=2, help="of each run (%(default)s)")
-    add("--runs", type=int, choices=range(1, 100), default=3, metavar="N", help="of each case (3)")
+    add("--runs", type=positive(int, 99), default=3, metavar="N", help="of each case (3)")
     add("--json", action="store_true", help="print JSON")
 
 

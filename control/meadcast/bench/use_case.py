@@ -7,6 +7,8 @@ example:
   meadcast bench uc1 --per-stub 5 --json
   meadcast bench uc1 --per-stub 5 --rate 5M --seconds 20 --out out
   meadcast bench uc2 --support L2+L3 --planner thesis --max 20
+  meadcast bench uc3 --seconds 10
+  meadcast bench uc4 --per-stub 3 --size 100
   meadcast bench everyone --topology diamond --rules base --size 500
 """
 

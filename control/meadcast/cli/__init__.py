@@ -2,10 +2,12 @@
 
 import argparse
 import importlib
+import io
 import os
 import signal
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NoReturn
 
 from meadcast import __version__
@@ -34,10 +36,11 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(**options)
 
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
+        self.exit(2, f"{self.prog}: {_one_line(message)} (see {self.prog} --help)\n")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    _prepare_output()
     arguments = list(sys.argv[1:] if argv is None else argv)
     command = _top_parser().parse_args(arguments[:1]).command
     module = importlib.import_module(f"{__name__}.{command.replace('-', '_')}")
@@ -51,11 +54,30 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 128 + signal.SIGPIPE
     except (MeadcastError, OSError) as error:
-        print(f"{parser.prog}: {error}", file=sys.stderr)
+        print(f"{parser.prog}: {_one_line(_cause(error))}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
     return status
+
+
+def _prepare_output() -> None:
+    """Neither a closed output nor a character that the locale lacks may stop a command."""
+    if sys.stdout is None:
+        sys.stdout = Path(os.devnull).open("w")  # noqa: SIM115
+    elif isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+
+
+def _cause(error: Exception) -> str:
+    if not isinstance(error, OSError) or not error.strerror:
+        return str(error)
+    return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+
+
+def _one_line(message: str) -> str:
+    """Messages quote what users typed, which may hold line ends or a terminal's escapes."""
+    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in message)
 
 
 def _top_parser() -> argparse.ArgumentParser:

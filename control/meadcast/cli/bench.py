@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     choices = ("standard", *_USE_CASES, *_OTHERS)
     add("benchmark", type=str.lower, choices=choices, metavar="BENCHMARK", help="one of the above")
-    add("options", nargs=argparse.REMAINDER, help="its options")
+    add("options", nargs=argparse.REMAINDER, help="its options").required = False
     parser.set_defaults(parser=parser)
 
 

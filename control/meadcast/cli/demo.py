@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace", line_buffering=True)
+        sys.stdout.reconfigure(line_buffering=True)
     running = _running_lab(args)
     args.topology = args.topology or _DEFAULT_TOPOLOGY
     topology = running.topology if running else options.chosen_topology(args)

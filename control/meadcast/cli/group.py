@@ -9,6 +9,10 @@ actions:
 
 example:
   meadcast group join '[fd14::2:60:4]:6000'
+  meadcast group leave fd14::2:30:1
+  meadcast group wait
+  meadcast group status --json
+  meadcast group list > receivers.txt
 """
 
 import argparse

@@ -11,16 +11,18 @@ example:
 
 import argparse
 import contextlib
+import inspect
 import json
 import os
 import re
 import shlex
 import signal
 import sys
-from collections.abc import Callable
+import textwrap
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from meadcast.columns import align
 from meadcast.errors import MeadcastError
@@ -37,9 +39,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(required=True, metavar="ACTION")
 
     def action(act: Callable[[argparse.Namespace], int | None]) -> argparse.ArgumentParser:
-        summary = str(act.__doc__)
+        summary, _, example = inspect.cleandoc(str(act.__doc__)).partition("\n\n")
+        description = f"{summary}\n\nexample:\n{textwrap.indent(example, '  ')}"
         name = act.__name__.strip("_")
-        inner = actions.add_parser(name, help=summary.split("\n")[0], description=summary)
+        inner = actions.add_parser(name, help=summary, description=description)
         inner.set_defaults(act=act)
         locate.add_lab_option(inner, argparse.SUPPRESS)
         return inner
@@ -60,11 +63,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     control = up.add_mutually_exclusive_group()
     control.add_argument("--no-controller", action="store_true", help="leave the switches empty")
     control.add_argument(
-        "--controller-options", type=shlex.split, default=[], metavar="TEXT", help="passed on to it"
+        "--controller-options", type=_words, default=[], metavar="TEXT", help="passed on to it"
     )
     enter = action(_exec)
     enter.add_argument("node", metavar="NODE", help="a host, a router, or `controller`")
-    enter.add_argument("command", nargs=argparse.REMAINDER, metavar="-- COMMAND")
+    enter.add_argument("command", nargs=argparse.REMAINDER, metavar="-- COMMAND").required = False
     action(_down)
     action(_list)
     action(_show).add_argument("--json", action="store_true", help="print JSON")
@@ -90,7 +93,11 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _up(args: argparse.Namespace) -> None:
-    """start a network and its controller, and return once it forwards"""
+    """start a network and its controller, and return once it forwards
+
+    meadcast lab up diamond
+    meadcast lab up campus --capable 'r?,r??' --lab big
+    """
     topology = options.chosen_topology(args)
     for warning in limits.kernel_warnings(topology):
         print(f"meadcast lab: warning: {warning}", file=sys.stderr)
@@ -102,7 +109,10 @@ def _up(args: argparse.Namespace) -> None:
 
 
 def _exec(args: argparse.Namespace) -> int:
-    """run a command in a node"""
+    """run a command in a node
+
+    meadcast lab exec c1001 -- ping -c 1 c5001
+    """
     command = args.command[1:] if args.command[:1] == ["--"] else args.command
     if not command or command[0].startswith("-"):
         raise MeadcastError("expected: meadcast lab exec [--lab NAME] NODE -- COMMAND...")
@@ -113,18 +123,27 @@ def _exec(args: argparse.Namespace) -> int:
 
 
 def _down(args: argparse.Namespace) -> None:
-    """end every process in the lab and remove all of it; safe to repeat"""
+    """end every process in the lab and remove all of it; safe to repeat
+
+    meadcast lab down
+    """
     locate.Home(args.lab).remove()
 
 
 def _list(args: argparse.Namespace) -> None:
-    """name the labs that are up"""
+    """name the labs that are up
+
+    meadcast lab list
+    """
     for name in locate.running_labs():
         print(name)
 
 
 def _show(args: argparse.Namespace) -> None:
-    """show each link's interfaces, traffic and faults"""
+    """show each link's interfaces, traffic and faults
+
+    meadcast lab show --json
+    """
     lab = Lab(args.lab)
     faults, processes = lab.faults(), lab.processes()
     links: list[dict[str, Any]] = [
@@ -160,7 +179,11 @@ _FAULT_WORDS: dict[str, Callable[[float], str]] = {
 
 
 def _cut(args: argparse.Namespace) -> None:
-    """cut a link, by its carrier or silently"""
+    """cut a link, by its carrier or silently
+
+    meadcast lab cut r2 r4
+    meadcast lab cut r2 r4 --silent --one-way
+    """
     if args.silent:
         Lab(args.lab).silence(args.one, args.other, args.one_way)
     elif args.one_way:
@@ -170,41 +193,61 @@ def _cut(args: argparse.Namespace) -> None:
 
 
 def _filter(args: argparse.Namespace) -> None:
-    """drop packets with a routing header, as a firewall might"""
+    """drop packets with a routing header, as a firewall might
+
+    meadcast lab filter r4 r5
+    """
     Lab(args.lab).filter_routing_headers(args.one, args.other, args.one_way)
 
 
 def _loss(args: argparse.Namespace) -> None:
-    """drop a share of a link's packets at random"""
+    """drop a share of a link's packets at random
+
+    meadcast lab loss s60 c6001 2.5%
+    """
     Lab(args.lab).set_loss(args.one, args.other, args.loss, args.one_way)
 
 
 def _rate(args: argparse.Namespace) -> None:
-    """limit a link to so many bits a second"""
+    """limit a link to so many bits a second
+
+    meadcast lab rate r1 s10 10M
+    """
     bits = None if args.rate == "none" else parse_rate(args.rate)
     Lab(args.lab).set_rate(args.one, args.other, bits, args.one_way)
 
 
 def _restore(args: argparse.Namespace) -> None:
-    """clear every fault of a link"""
+    """clear every fault of a link
+
+    meadcast lab restore r2 r4
+    """
     Lab(args.lab).restore(args.one, args.other)
 
 
 def _cost(args: argparse.Namespace) -> None:
-    """change the cost of a link between routers"""
+    """change the cost of a link between routers
+
+    meadcast lab cost r1 r2 5
+    """
     cost = document.Node(args.cost, "COST").integer(1, MAX_COST)
     Lab(args.lab).set_cost(args.one, args.other, cost, args.one_way)
 
 
 def _set(args: argparse.Namespace) -> None:
-    """change routers' settings, such as mode=off or min_dsts=2"""
+    """change routers' settings, such as mode=off or min_dsts=2
+
+    meadcast lab set r4,r5 mode=base min_dsts=2
+    """
     written = settings.from_words(args.settings)
 
     def change(topology: Topology) -> Topology:
         chosen = [topology.routers[name] for name in edit.select(topology, args.routers)]
         switches = [router for router in chosen if router.kind is Kind.P4]
         if not switches:
-            raise MeadcastError(f"{args.routers} names no P4 switch, and only those have settings")
+            raise MeadcastError(
+                f"{args.routers!r} names no P4 switch, and only those have settings"
+            )
         for router in switches:
             new = settings.read(written, router.settings, Path())
             topology = edit.configure(topology, [router.name], **asdict(new))
@@ -214,30 +257,58 @@ def _set(args: argparse.Namespace) -> None:
 
 
 def _kill(args: argparse.Namespace) -> None:
-    """end a switch or the controller with no warning"""
+    """end a switch or the controller with no warning
+
+    meadcast lab kill r6
+    """
     Lab(args.lab).kill(args.process)
 
 
 def _restart(args: argparse.Namespace) -> None:
-    """start a switch or the controller afresh"""
+    """start a switch or the controller afresh
+
+    meadcast lab restart controller
+    """
     Lab(args.lab).restart(args.process)
 
 
 def _capture(args: argparse.Namespace) -> None:
-    """write a link's frames to a pcap file, until interrupted"""
+    """write a link's frames to a pcap file, until interrupted
+
+    meadcast lab capture r1 r2 link.pcap --seconds 5
+    """
     lab = Lab(args.lab)
     lab.interface(args.one, args.other)  # A mistaken link must not cost the file its contents.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with (
-        contextlib.nullcontext(sys.stdout.buffer)
-        if args.file == "-"
-        else Path(args.file).open("wb") as file,
+        _output(args.file) as file,
         lab.capture(args.one, args.other, file, args.count) as capture,
         contextlib.suppress(KeyboardInterrupt),
     ):
         print(f"Capturing between {args.one} and {args.other}.", file=sys.stderr)
         capture.wait(args.seconds)
     print(f"{capture.count:,} frames captured, {capture.missed:,} missed.", file=sys.stderr)
+
+
+@contextlib.contextmanager
+def _output(name: str) -> Iterator[BinaryIO]:
+    if name == "-":
+        yield sys.stdout.buffer
+        return
+    try:
+        with Path(name).open("wb") as file:
+            yield file
+    except BrokenPipeError:
+        raise  # Its reader has seen enough, which is no mistake.
+    except OSError as error:
+        raise MeadcastError(f"cannot capture into {name}: {error.strerror}") from None
+
+
+def _words(text: str) -> list[str]:
+    try:
+        return shlex.split(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(f"{str(error).lower()} in {text[:60]!r}") from None
 
 
 def _percentage(text: str) -> float:

@@ -42,6 +42,7 @@ class Capture:
             file.write(
                 struct.pack("IHHiIII", _PCAP_NANOSECONDS, 2, 4, 0, 0, 1 << 16, _PCAP_ETHERNET)
             )
+            file.flush()  # A full disk shows at once.
         receiving.prepare(tap)
         tap.bind((interface, _ETH_P_ALL))
         self._thread = threading.Thread(target=self._record, daemon=True)

@@ -69,7 +69,9 @@ class Tun:
             ) from None
         except OSError as error:
             if error.errno != errno.EBUSY:
-                raise
+                raise MeadcastError(
+                    f"cannot create the device {self.name} ({error.strerror}): give another --tun"
+                ) from None
             raise MeadcastError(
                 f"{self.name} exists already: give this group its own --tun and --tun-address"
             ) from None
