@@ -28,6 +28,7 @@ class Simulation:
             self.discovery.add(receiver)
         self.discovery.start(0)
         self.now, self.probe_at, self.flowing = 0, 0, True
+        self.queueing = lambda router: 0  # seconds added to an answer that is asked for now
         self.filtered, self.addressed = set(), set()  # routers
         self.news, self.sent, self.arrived, self.unaddressed = [], [], [], []
         self._in_flight, self._order, self._random = [], itertools.count(), random.Random(1)
@@ -79,7 +80,7 @@ class Simulation:
             request, [] if receiver in self.filtered else path_to(receiver, self.paths)
         ):
             if self._random.random() < (1 - self.loss) ** (2 * hop):
-                when = self.now + 2 * hop * self.link_delay
+                when = self.now + 2 * hop * self.link_delay + self.queueing(address)
                 heapq.heappush(self._in_flight, (when, next(self._order), (address, hop, header)))
 
 
@@ -202,6 +203,45 @@ def test_random_loss_changes_no_plan():
     assert network.believed == network.truth
     changes = len(network.news)
     assert len(network.run(120).news) == changes
+
+
+def stalling(network, seconds, period, only=None):
+    """From time 1 on, answers are held back for the first `seconds` of each period."""
+
+    def queueing(address):
+        return max(0, seconds - (network.now - 1) % period) if only in (None, address) else 0
+
+    network.queueing = queueing
+    return network
+
+
+@pytest.mark.parametrize("capabilities", [0xF800, 0], ids=["extended", "base"])
+@pytest.mark.parametrize(("seconds", "period"), [(0.5, 1.7), (1, 3.1), (0.7, 10.1)])
+def test_only_the_first_stall_is_taken_for_a_fault(seconds, period, capabilities):
+    network = stalling(Simulation(figure_2_5(capabilities)).run(1), seconds, period).run(period)
+    assert network.believed == network.truth
+    changes = len(network.news)
+    assert len(network.run(90).news) == changes
+
+
+@pytest.mark.parametrize("capabilities", [0xF800, 0], ids=["extended", "base"])
+def test_a_queue_that_builds_up_changes_no_plan(capabilities):
+    network = Simulation(figure_2_5(capabilities)).run(1)
+    network.queueing = lambda _: min(1.5, 0.2 * (network.now - 1))
+    assert len(network.run(30).news) == 1
+
+
+def test_stalls_on_one_branch_do_not_delay_the_verdict_on_another():
+    network = stalling(Simulation(figure_2_5()).run(1), 1, 3.1, only=router(5).address).run(10)
+    network.paths |= {host(60, n): network.paths[host(60, n)][:2] for n in (4, 5)}
+    assert network.run(0.95).believed == network.truth
+
+
+@pytest.mark.parametrize(("calm", "within"), [(0, 2 * Options.timeout), (80, 0.95)])
+def test_a_path_that_has_stalled_is_still_given_up_and_in_time_as_quickly(calm, within):
+    network = stalling(Simulation(figure_2_5()).run(1), 1.5, 3.1).run(9)
+    stalling(network, 0, 1).run(calm).paths = {receiver: [] for receiver in network.paths}
+    assert network.run(within).believed == network.truth
 
 
 def test_a_lasting_fault_is_watched_ever_less():

@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from ipaddress import IPv6Address
 
 from meadcast.planning import Hop
+from meadcast.sender.delays import Delays
 from meadcast.sender.keys import KeyRing
 from meadcast.sender.options import Options
 from meadcast.sender.paths import Paths
@@ -45,6 +46,7 @@ class Discovery:
         self._options, self._addressing = options, addressing
         self._requests = OpenRequests(options, keys)
         self.paths = Paths()
+        self._delays = Delays()
         self.counters = DiscoveryCounters()
         self._round_trips: dict[IPv6Address, float] = {}  # its keys are the receivers
         self._round_at: float | None = math.inf  # None during a round
@@ -135,6 +137,7 @@ class Discovery:
         self.counters.responses += 1
         survey, request = answered
         hop = request.answers[response.hops] = Hop.from_response(response, hop_limit)
+        self._delays.note(hop.router, now - request.sent, now)
         if survey.direct:
             self._end(survey)
             self._reach(survey, hop, now)
@@ -229,6 +232,8 @@ class Discovery:
             self._miss_directly(survey, now)
         elif survey.tries_left(self.paths.known.get(survey.receiver)) > 0:
             self._queue(survey)
+        elif self._may_be_late(survey, now):
+            self._look_later(survey, now + patience(0))
         else:
             self._end(survey)
             self._concluded[survey.receiver] = survey.started
@@ -241,13 +246,18 @@ class Discovery:
             self._hurry(Survey(receiver, now))
         if survey.direct_tries_left(reached) > 0:
             self._queue(survey)
-        elif path_in_doubt:
+        elif path_in_doubt or (reached and self._may_be_late(survey, now)):
             # If the router has stopped, its list must not go to a receiver instead. So the
             # verdict on its address waits for the verdict on the path.
             self._look_later(survey, now + patience(0))
         else:
             self._end(survey)
             self._reach(survey, None, now)
+
+    def _may_be_late(self, survey: Survey, now: float) -> bool:
+        """Whether a router that it misses has lately taken about this long to answer."""
+        grace = self._delays.grace(survey.missing(self.paths.known.get(survey.receiver)), now)
+        return now < survey.started + min(grace, self._options.timeout)
 
     def _reach(self, survey: Survey, answer: Hop | None, now: float) -> None:
         if not self.paths.lead_through(survey.target):

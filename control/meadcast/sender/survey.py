@@ -55,6 +55,13 @@ class Survey:
                 hops = merged
         return tuple(hops[number] for number in sorted(hops))
 
+    def missing(self, known: Path | None) -> list[IPv6Address]:
+        """The routers that should have answered, and in whose place none has."""
+        if self.direct:
+            return [self.target]
+        answered = _numbers(self.found())
+        return [hop.router for hop in known or () if hop.number not in answered]
+
     def tries_left(self, known: Path | None) -> int:
         """How many more requests are worth sending. `known` is None for a new receiver."""
         found = self.found()
