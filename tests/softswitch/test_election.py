@@ -2,26 +2,18 @@
 
 import contextlib
 
-from tests.softswitch import features
+from tests.softswitch import features, harness
 from tests.softswitch.features import Op, ask, entry, keyed, request
-from tests.softswitch.harness import (
-    Client,
-    code_of,
-    command_of,
-    connect,
-    free_address,
-    insert,
-    running,
-)
+from tests.softswitch.harness import Client, code_of, insert
 
 BACKUP = "ALREADY_EXISTS"
 
 
 def test_nothing_is_read_or_written_before_a_pipeline_is_set(target):
-    address = free_address()
+    address = harness.free_address()
     with (
-        running(command_of(target), address),
-        connect(address) as fresh,
+        harness.running(harness.command_of(target), address),
+        harness.connect(address) as fresh,
         Client(fresh, 1) as client,
     ):
         assert client.standing() == ("OK", 1)
