@@ -55,14 +55,18 @@ ALONE(reason) ALONE(peer) ALONE(to_group) ALONE(addressed_scope) ALONE(source_sc
 ALONE(route_scope) ALONE(asks_us) ALONE(colour) ALONE(hops) ALONE(our_hop) ALONE(route)
 ALONE(readdressed) ALONE(advertised) ALONE(standing.spoofed) ALONE(standing.forbidden)
 ALONE(standing.own) ALONE(measures.count_fits) ALONE(measures.maps_fit)
-ALONE(measures.to_first_entry) ALONE(branch.own) ALONE(branch.alone)
+ALONE(measures.to_first_entry) ALONE(branch.own) ALONE(branch.alone) ALONE(has_ports)
 // v1model starts each packet with zeros in its metadata, and hardware/ relies on that.
 @pa_auto_init_metadata
+// Within one container, a map's bytes are swapped by one instruction.
+#define WHOLE(map) @pa_container_size("ingress", STRING(hdr.map), 32)
+WHOLE(meadcast.delivery_map) WHOLE(meadcast.router_map)
+WHOLE(order.delivery_map) WHOLE(order.router_map)
 #if __TARGET_TOFINO__ == 2
 // Narrows the compiler's search for a way to slice the addresses.
 @pa_container_size("ingress", "hdr.ipv6.destination", 32, 32, 32, 32)
-@pa_quick_phv_alloc
 #endif
+@pa_quick_phv_alloc
 @noWarn("uninitialized-use") @noWarn("uninitialized-out-param")
 parser ChipIngressParser(packet_in packet, out headers_t hdr, out metadata_t meta,
                          out ingress_intrinsic_metadata_t intrinsic) {

@@ -138,6 +138,8 @@ control Tally(inout metadata_t meta) {
             (fate_t.DROP,       _,               _):               NoAction();
             (_,                 task_t.RESPONSE, _):               TALLY(RESPONSE_SENT);
             (_,                 task_t.BRANCH,   _):               TALLY(RUN_COPY);
+            (_,                 task_t.RUN,      _):               TALLY(RUN_COPY);
+            (_,                 task_t.REST,     _):               NoAction();
             (_,                 task_t.RECEIVER, _):               TALLY(M2U);
             (_,                 _,               kind_t.DATA):     TALLY(DATA);
             (_,                 _,               kind_t.REQUEST):  TALLY(REQUEST);

@@ -1,10 +1,10 @@
 // The parser does what the match-action stages cannot: it indexes the list. On its way through, it
-// copies entry `order.entry` and the next into metadata (entries 0 and 1 of an arrival). No stage
-// ever reads the list itself, so it can wait in the chip's tagalong or CLOT storage.
+// copies the wanted entry and the next into metadata, and then the next one's port. No stage ever
+// reads the list itself, so it can wait in the chip's tagalong or CLOT storage.
 //
 //   seek_0 ─▶ pass_0 ─▶ seek_1 ─▶ pass_1 ─▶ ...
 //     ▼                   ▼
-//   pick_0 ─▶ rest_0 ─▶ (pick_1 ─▶) rest_1 ─▶ ... ─▶ [split map] ─▶ UDP
+//   pick_0 ─▶ rest_0 ─▶ (pick_1 ─▶) rest_1 ─▶ ... ─▶ [split map] ─▶ [ports, likewise] ─▶ UDP
 
 header routing_start_t {
     bit<16> next_header_and_length;
@@ -21,7 +21,7 @@ header fragment_start_t {
 
 #define LIST_STATES(i, next)                                                      \
     state seek_##i {                                                              \
-        transition select(hdr.order.entry[7:0]) { i: pick_##i; default: pass_##i; } \
+        transition select(wanted) { i: pick_##i; default: pass_##i; }             \
     }                                                                             \
     state pass_##i {                                                              \
         packet.extract(hdr.entries[i]);                                           \
@@ -37,11 +37,28 @@ header fragment_start_t {
         packet.extract(hdr.entries[next]);                                        \
         transition select(hdr.meadcast.count) { next + 1: after_list; default: rest_##next; } \
     }
-#define PAST_LIST_STATES(i) \
-    state seek_##i { transition accept; } state rest_##i { transition accept; }
+#define PORT_STATES(i, next)                                                      \
+    state seek_port_##i {                                                         \
+        packet.extract(hdr.ports[i]);                                             \
+        transition select(wanted) { i: pick_port_##i; default: seek_port_##next; } \
+    }                                                                             \
+    state pick_port_##i {                                                         \
+        meta.receiver_port = packet.lookahead<bit<16>>();                         \
+        transition rest_ports_##i;                                                \
+    }                                                                             \
+    state rest_ports_##i {                                                        \
+        packet.extract(hdr.ports[next]);                                          \
+        transition select(hdr.meadcast.count) { next + 1: padding; default: rest_ports_##next; } \
+    }
+#define PAST_LIST_STATES(i)                                                     \
+    state seek_##i { transition accept; } state rest_##i { transition accept; } \
+    state seek_port_##i { transition accept; } state rest_ports_##i { transition accept; }
+#define WITH_SPLIT_MAP 0 &&& 1  // an even length
 #define EXPANDED(F, argument) F(argument)
 
 parser RouterParser(packet_in packet, inout headers_t hdr, inout metadata_t meta, in port_t port) {
+    bit<8> wanted;  // the order's entry, or 0 in an arrival
+
     state start {
         transition select(port) {
             CPU_PORT:           from_controller;
@@ -138,6 +155,7 @@ parser RouterParser(packet_in packet, inout headers_t hdr, inout metadata_t meta
     // A longer list stays in the payload, and `Validation` refuses it.
     state meadcast {
         packet.extract(hdr.meadcast);
+        wanted = hdr.meadcast.segments_left;  // the chip selects only on what it has read
         transition select(hdr.meadcast.count) {
             1:            only_entry;
             2 .. LONGEST: pick_0;
@@ -155,6 +173,7 @@ parser RouterParser(packet_in packet, inout headers_t hdr, inout metadata_t meta
         packet.extract(hdr.order);
         meta.task = hdr.order.task;
         meta.entry = hdr.order.entry;
+        wanted = hdr.order.entry[7:0];
         packet.extract(hdr.ethernet);
         packet.extract(hdr.ipv6);
         transition select(hdr.ipv6.next_header) {
@@ -177,17 +196,59 @@ parser RouterParser(packet_in packet, inout headers_t hdr, inout metadata_t meta
     }
 
     EACH_BUT_LAST(LIST_STATES)
+    EACH_BUT_LAST(PORT_STATES)
     EXPANDED(PAST_LIST_STATES, LAST_ENTRY)
 
+    // One select for both fields, which then share one of Tofino 1's three match registers.
     state after_list {
-        transition select(hdr.meadcast.length) {
-            0 &&& 1: split_map;
-            default: udp;
+        transition select(hdr.meadcast.next_header, hdr.meadcast.length) {
+            (NEXT_DESTINATION, WITH_SPLIT_MAP): split_map_and_ports;
+            (NEXT_DESTINATION, _):              port_list;
+            (_,                WITH_SPLIT_MAP): split_map;
+            default:                            udp;
         }
     }
 
     state split_map {
         packet.extract(hdr.split_map);
+        transition udp;
+    }
+
+    state split_map_and_ports {
+        packet.extract(hdr.split_map);
+        transition port_list;
+    }
+
+    state port_list {
+        packet.extract(hdr.port_list);
+        meta.has_ports = 1;
+        transition seek_port_0;
+    }
+
+    state padding {
+        transition select(hdr.meadcast.count) {
+            0 &&& 3: padding_4;
+            1 &&& 3: padding_2;
+            2 &&& 3: udp;
+            default: padding_6;
+        }
+    }
+
+    state padding_2 {
+        packet.extract(hdr.padding[0]);
+        transition udp;
+    }
+
+    state padding_4 {
+        packet.extract(hdr.padding[0]);
+        packet.extract(hdr.padding[1]);
+        transition udp;
+    }
+
+    state padding_6 {
+        packet.extract(hdr.padding[0]);
+        packet.extract(hdr.padding[1]);
+        packet.extract(hdr.padding[2]);
         transition udp;
     }
 

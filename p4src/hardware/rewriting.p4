@@ -1,5 +1,8 @@
 // The settings, and every change to the headers of a MEADcast packet.
 
+const bit<16> PORT_LISTS = 0x2000;
+const bit<16> SUPPORTED  = SPLIT_MAP | TO_ROUTER | PORT_LISTS | LAST_HOP_GUARD | PROBES;
+
 control Settings(inout metadata_t meta) {
     // As in the v1model router. Whatever `capabilities` says, a response announces only what this
     // program has, and its own longest list.
@@ -13,7 +16,7 @@ control Settings(inout metadata_t meta) {
     }
 
     @hidden action keep_supported() {
-        meta.announced = meta.capabilities & (TO_ROUTER | LAST_HOP_GUARD | PROBES);
+        meta.announced = meta.capabilities & SUPPORTED;
     }
 
     table settings {
@@ -53,6 +56,7 @@ control Classify(inout headers_t hdr, inout metadata_t meta) {
             (task_t.RESPONSE, _, _, _, THESIS, _): add_to_flags(kind_t.RESPONSE, 0x40);
             (task_t.RESPONSE, _, _, _, LINUX,  _): add_to_flags(kind_t.RESPONSE, 0x02);
             (task_t.BRANCH,   _, _, _, _,      _): is(kind_t.DATA);
+            (TRIMMED,         _, _, _, _,      _): is(kind_t.DATA);
             (task_t.ARRIVAL,  1, 1, _, _,      _): is(kind_t.FRAGMENT);
 
             (task_t.ARRIVAL, 1, _, true, THESIS, 0x3f):          is(kind_t.DATA);  // 63 hops
@@ -77,7 +81,7 @@ control Classify(inout headers_t hdr, inout metadata_t meta) {
     }
 }
 
-#define LEAVE_OUT(i, next) hdr.entries[i].setInvalid();
+#define LEAVE_OUT_ALL(i, next) LEAVE_OUT(i)
 
 // Gives the packet the destination that it is to be routed by. This runs before an arrival has been
 // judged, to save stages: it does a packet that is then dropped or replicated no harm.
@@ -86,6 +90,7 @@ control Readdress(inout headers_t hdr, inout metadata_t meta) {
         meta.readdressed = 1;
         meta.not_old_checksum = ~hdr.udp.checksum;
         meta.not_old_destination = ~hdr.ipv6.destination;
+        meta.not_old_port = ~hdr.udp.destination_port;
     }
 
     action to_named_router() {
@@ -105,8 +110,12 @@ control Readdress(inout headers_t hdr, inout metadata_t meta) {
         hdr.ipv6.payload_length = hdr.udp.length;
         hdr.hop_by_hop.setInvalid();
         hdr.meadcast.setInvalid();
-        EACH_ENTRY(LEAVE_OUT)
+        EACH_ENTRY(LEAVE_OUT_ALL)
         hdr.split_map.setInvalid();
+        hdr.port_list.setInvalid();
+        hdr.padding[0].setInvalid();
+        hdr.padding[1].setInvalid();
+        hdr.padding[2].setInvalid();
     }
 
     // The nonce stays where it is.
@@ -135,17 +144,47 @@ control Readdress(inout headers_t hdr, inout metadata_t meta) {
 
     apply {
         readdressing.apply();
+        if (meta.readdressed == 1 && meta.has_ports == 1) {
+            hdr.udp.destination_port = meta.receiver_port;
+        }
     }
 }
 
 // The changes that no look-up waits for.
 control FinishCopy(inout headers_t hdr, inout metadata_t meta) {
-    apply {
-        if (meta.task == task_t.RESPONSE) {
-            hdr.meadcast.reserved = meta.announced | (LONGEST & LONGEST_LIST);
-        } else if (meta.task == task_t.BRANCH) {
-            hdr.meadcast.delivery_map = hdr.order.delivery_map;
+    action announce() {
+        hdr.meadcast.reserved = meta.announced | (LONGEST & LONGEST_LIST);
+    }
+
+    action take_maps() {
+        hdr.meadcast.delivery_map = hdr.order.delivery_map;
+        hdr.meadcast.router_map = hdr.order.router_map;
+    }
+
+    action take_swapped_maps() {
+        SWAPPED(hdr.meadcast.delivery_map, hdr.order.delivery_map)
+        SWAPPED(hdr.meadcast.router_map, hdr.order.router_map)
+    }
+
+    table finishes {
+        key = {
+            meta.task: ternary;
+            meta.wire: ternary;
         }
+        actions = { announce; take_maps; take_swapped_maps; NoAction; }
+        const entries = {
+            (task_t.RESPONSE, _):      announce();
+            (task_t.BRANCH,   THESIS): take_maps();
+            (task_t.BRANCH,   LINUX):  take_swapped_maps();
+            (TRIMMED,         THESIS): take_maps();
+            (TRIMMED,         LINUX):  take_swapped_maps();
+        }
+        const default_action = NoAction;
+    }
+
+    apply {
+        finishes.apply();
+        TrimList.apply(hdr, meta.task);
         hdr.order.setInvalid();
     }
 }

@@ -1,29 +1,34 @@
 // The hardware profile: a MEADcast router that fits a match-action chip. See docs/hardware.md.
 //
 // Nothing in this folder names an architecture. The program that includes it has declared port_t,
-// CPU_PORT, RECIRCULATION_PORT, INTERNAL_PORTS, TARGET_METADATA and three meters. Afterwards it
-// acts on `meta.fate`, counts, and computes the checksums that the metadata asks for.
+// CPU_PORT, RECIRCULATION_PORT, INTERNAL_PORTS, TARGET_METADATA and three meters.
+// Afterwards it acts on `meta.fate`, counts, and computes the checksums that the metadata asks for.
 //
 // Each look-up that needs no verdict comes first, so that the compiler can run them side by side.
+// For the same reason most tables match on the task, and do not stand under an `if`.
 
 #include "list.p4"
 #include "state.p4"
 #include "parser.p4"
 #include "addresses.p4"
+#include "trimming.p4"
 #include "rewriting.p4"
 #include "admission.p4"
 #include "validation.p4"
 #include "policing.p4"
 #include "local.p4"
 #include "routing.p4"
+#include "branches.p4"
 #include "replication.p4"
+#include "cut_search.p4"
+#include "splitting.p4"
+#include "orders.p4"
 #include "departure.p4"
 
 // What shared/ has for the features that this profile lacks. p4c warns of unused constants.
 @noWarn("unused")
-const bit<152> NOT_HERE = NEXT_DESTINATION ++ OPTION_PAD_N ++ OPTION_PORT_LIST ++ TAG ++
-    ICMP_PACKET_TOO_BIG ++ ICMP_TIME_EXCEEDED ++ ETHERNET_BYTES ++ QUOTE_BYTES ++ PACKET_IN_BYTES ++
-    MAX_ENTRIES ++ MAX_HOPS ++ PROBE_HOP;
+const bit<128> NOT_HERE = TAG ++ ICMP_PACKET_TOO_BIG ++ ICMP_TIME_EXCEEDED ++ ETHERNET_BYTES ++
+    QUOTE_BYTES ++ PACKET_IN_BYTES ++ MAX_ENTRIES ++ MAX_HOPS ++ PROBE_HOP;
 
 control Router(inout headers_t hdr, inout metadata_t meta, in port_t port,
                in bit<16> parser_error) {
@@ -35,6 +40,7 @@ control Router(inout headers_t hdr, inout metadata_t meta, in port_t port,
         Measure.apply(hdr, meta);
         FindBranch.apply(hdr, meta);
         Classify.apply(hdr, meta);
+        TrimLengths.apply(hdr, meta);
 
         if (meta.task == task_t.ARRIVAL) {
             Admission.apply(hdr, meta, parser_error);
@@ -62,6 +68,8 @@ control Router(inout headers_t hdr, inout metadata_t meta, in port_t port,
         }
         if (meta.fate == fate_t.OPEN) {
             NextHop.apply(hdr, meta);
+        } else if (meta.fate == fate_t.REPLICAS) {
+            CompleteOrder.apply(hdr, meta);
         }
         if (meta.fate == fate_t.SEEN || meta.fate == fate_t.MISSING) {
             LearningMeter.apply(meta.colour);

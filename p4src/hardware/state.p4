@@ -7,15 +7,25 @@ enum bit<8> task_t {
     ONWARD   = 2,  // route the request on
     CUT      = 3,  // egress turns each replica into a BRANCH, or drops it
     BRANCH   = 4,  // forward or serve the branch at `entry`
-    RECEIVER = 5   // M2U for the entry after `entry`
+    RECEIVER = 5,  // M2U for the entry after `entry`
+    SPLIT    = 6,  // egress turns replica 0 into a RUN, and replica 1 into the REST
+    RUN      = 8,  // trim the list to `count` entries from `entry` on, and forward or serve them
+    REST     = 9   // trim it likewise, and split it again
 }
 
+#define TRIMMED task_t.RUN &&& 0xfe  // matches RUN and REST
+
 // Stands before a replica from ingress, through egress, to the parser of its next pass.
+// Its maps are in the thesis's byte order on both wires.
 header order_t {
-    task_t  task;
-    bit<8>  wire;
-    bit<16> entry;
-    bit<32> delivery_map;
+    task_t   task;
+    bit<8>   hops;      // this router's hop number
+    bit<8>   count;     // of entries
+    bit<16>  entry;
+    bit<16>  branches;  // of a RUN
+    bit<32>  delivery_map;
+    bit<32>  router_map;
+    values_t values;    // of the split map
 }
 
 struct headers_t {
@@ -33,6 +43,9 @@ struct headers_t {
     meadcast_t            meadcast;
     entry_t[LONGEST]      entries;
     split_map_t           split_map;
+    port_list_t           port_list;
+    word_t[LONGEST]       ports;
+    word_t[3]             padding;
     udp_t                 udp;
 }
 
@@ -85,6 +98,10 @@ struct measures_t {
     bit<8>  length_error;    // or 1, with a split map
     bit<16> after_list;      // the IPv6 payload less the fixed header and the entries
     bit<16> options;         // and less the UDP length: 8 each for Hop-by-Hop and the split map
+    bit<16> after_ports;     // those two, less a port list as well
+    bit<16> options_by_ports;
+    bit<8>  port_length_error;
+    bit<8>  option_length_error;
     bit<1>  maps_fit;
     bit<1>  to_first_entry;
 }
@@ -96,11 +113,12 @@ struct standing_t {
     bit<1> own;
 }
 
-// The branch at `meta.entry`, and what is outstanding.
+// The branch or run at `meta.entry`, and what is outstanding.
 struct branch_t {
     bit<1>  own;
     bit<16> first_receiver;
     bit<32> later_routers;
+    bit<16> span;       // its entries, less the first
     bit<16> receivers;
     bit<16> shortfall;  // from min_dsts
     bit<16> copies;     // replicas that a cut needs
@@ -114,6 +132,8 @@ struct metadata_t {
     bit<16>   entry;
     address_t named;     // the list's entry of that number
     address_t receiver;  // and the next
+    bit<1>    has_ports;
+    bit<16>   receiver_port;
     bit<1>    fragmented;
 
     // From `settings`.
@@ -147,7 +167,7 @@ struct metadata_t {
     branch_t   branch;
     bit<8>     hops;     // of a request, in the low six bits
     bit<1>     our_hop;  // it is the one that a probe asks for
-    bit<16>    request_replicas;
+    bit<8>     request_replicas;
 
     route_t   route;
     scope_t   route_scope;
@@ -162,14 +182,16 @@ struct metadata_t {
     bit<1>    readdressed;
     bit<1>    advertised;
     bit<16>   not_old_checksum;
+    bit<16>   not_old_port;
     address_t not_old_destination;
 
     TARGET_METADATA
 }
 
 // RFC 1624, equation 3.
-#define UDP_CHECKSUM_FIELDS \
-    { meta.not_old_checksum, meta.not_old_destination, hdr.ipv6.destination }
+#define UDP_CHECKSUM_FIELDS {                                              \
+    meta.not_old_checksum, meta.not_old_destination, hdr.ipv6.destination, \
+    meta.not_old_port, hdr.udp.destination_port }
 
 #define ADVERTISEMENT_FIELDS {                                                                 \
     hdr.ipv6.source, hdr.ipv6.destination, hdr.ipv6.payload_length, 8w0, hdr.ipv6.next_header, \

@@ -1,16 +1,22 @@
 // The rules of "What a router refuses" in docs/protocol.md. A ternary row can ask for zero but not
 // for "not zero", so a table lists the sound packet first, and then ones with ever earlier faults.
 
-#define LENGTH_ROW(i, n) n: expect(8w0 - (1 + 2 * n), 16w0 - (16 + 16 * n));
+#define LENGTH_ROW(i, n)                                                                     \
+    n: expect(8w0 - (1 + 2 * n), 16w0 - LIST_BYTES(n), 16w0 - LIST_BYTES(n) - PORT_BYTES(n), \
+              8w0 - PORT_UNITS(n), 8w0 - 2 * n);
 #define FITS_ROWS(i, n)                                                            \
     (THESIS, n, 0 &&& FROM(THESIS, n), 0 &&& FROM(THESIS, n)): fit();              \
     (LINUX,  n, 0 &&& FROM(LINUX, n),  0 &&& FROM(LINUX, n)):  fit();
 
 control Measure(in headers_t hdr, inout metadata_t meta) {
-    action expect(bit<8> minus_length, bit<16> minus_bytes) {
+    action expect(bit<8> minus_length, bit<16> minus_bytes, bit<16> minus_bytes_with_ports,
+                  bit<8> minus_port_length, bit<8> minus_option_length) {
         meta.measures.count_fits = 1;
         meta.measures.length_error = hdr.meadcast.length + minus_length;
         meta.measures.after_list = hdr.ipv6.payload_length + minus_bytes;
+        meta.measures.after_ports = hdr.ipv6.payload_length + minus_bytes_with_ports;
+        meta.measures.port_length_error = hdr.port_list.length + minus_port_length;
+        meta.measures.option_length_error = hdr.port_list.option_length + minus_option_length;
     }
 
     table list_lengths {
@@ -40,6 +46,7 @@ control Measure(in headers_t hdr, inout metadata_t meta) {
         list_lengths.apply();
         map_ends.apply();
         meta.measures.options = meta.measures.after_list - hdr.udp.length;
+        meta.measures.options_by_ports = meta.measures.after_ports - hdr.udp.length;
         Compare.apply(meta.named, hdr.ipv6.destination, meta.measures.to_first_entry);
     }
 }
@@ -99,11 +106,9 @@ control Validation(in headers_t hdr, inout metadata_t meta) {
         const default_action = REFUSE(BAD_DISCOVERY);
     }
 
-    // A port list is "not UDP" here, as it is to the reference.
     table payload_faults {
         key = {
             hdr.meadcast.next_header: ternary;
-            hdr.meadcast.count:       ternary;
             hdr.hop_by_hop.isValid(): ternary;
             hdr.split_map.isValid():  ternary;
             meta.measures.options:    ternary;
@@ -111,14 +116,37 @@ control Validation(in headers_t hdr, inout metadata_t meta) {
         }
         actions = { sound; refuse; }
         const entries = {
-            (NEXT_UDP,      1, _,     _,     _,  _): REFUSE(ROUTER_WITHOUT_RECEIVER);
-            (NEXT_UDP,      _, _,     _,     _,  0): REFUSE(NO_CHECKSUM);
-            (NEXT_UDP,      _, false, false, 0,  _): sound();
-            (NEXT_UDP,      _, true,  false, 8,  _): sound();
-            (NEXT_UDP,      _, false, true,  8,  _): sound();
-            (NEXT_UDP,      _, true,  true,  16, _): sound();
-            (NEXT_UDP,      _, _,     _,     _,  _): REFUSE(LENGTH_MISMATCH);
-            (NEXT_FRAGMENT, _, _,     _,     _,  _): REFUSE(FRAGMENT);
+            (NEXT_UDP,      _,     _,     _,  0): REFUSE(NO_CHECKSUM);
+            (NEXT_UDP,      false, false, 0,  _): sound();
+            (NEXT_UDP,      true,  false, 8,  _): sound();
+            (NEXT_UDP,      false, true,  8,  _): sound();
+            (NEXT_UDP,      true,  true,  16, _): sound();
+            (NEXT_UDP,      _,     _,     _,  _): REFUSE(LENGTH_MISMATCH);
+            (NEXT_FRAGMENT, _,     _,     _,  _): REFUSE(FRAGMENT);
+        }
+        const default_action = REFUSE(NOT_UDP);
+    }
+
+#define PORTS_AND_UDP NEXT_UDP, OPTION_PORT_LIST
+    table port_list_faults {
+        key = {
+            hdr.port_list.next_header:         ternary;
+            hdr.port_list.option_type:         ternary;
+            meta.measures.port_length_error:   ternary;
+            meta.measures.option_length_error: ternary;
+            hdr.hop_by_hop.isValid():          ternary;
+            hdr.split_map.isValid():           ternary;
+            meta.measures.options_by_ports:    ternary;
+            hdr.udp.checksum:                  ternary;
+        }
+        actions = { sound; refuse; }
+        const entries = {
+            (PORTS_AND_UDP, _, _, _,     _,     _,  0): REFUSE(NO_CHECKSUM);
+            (PORTS_AND_UDP, 0, 0, false, false, 0,  _): sound();
+            (PORTS_AND_UDP, 0, 0, true,  false, 8,  _): sound();
+            (PORTS_AND_UDP, 0, 0, false, true,  8,  _): sound();
+            (PORTS_AND_UDP, 0, 0, true,  true,  16, _): sound();
+            (PORTS_AND_UDP, _, _, _,     _,     _,  _): REFUSE(LENGTH_MISMATCH);
         }
         const default_action = REFUSE(NOT_UDP);
     }
@@ -150,8 +178,14 @@ control Validation(in headers_t hdr, inout metadata_t meta) {
                 if (meta.kind != kind_t.DATA) {
                     discovery_faults.apply();
                 } else {
-                    switch (payload_faults.apply().action_run) {
-                        sound: { map_faults.apply(); }
+                    switch (map_faults.apply().action_run) {
+                        sound: {
+                            if (hdr.port_list.isValid()) {
+                                port_list_faults.apply();
+                            } else {
+                                payload_faults.apply();
+                            }
+                        }
                     }
                 }
             }

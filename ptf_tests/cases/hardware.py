@@ -8,7 +8,7 @@ from meadcast.scapy_layer import MEADcast, MEADcastLinux
 from ptf_tests.harness import setup as s
 from ptf_tests.harness.case import RouterTest, only_on
 from ptf_tests.harness.packets import arriving, data, leaving, request, response, served, unicast
-from ptf_tests.harness.setup import FIVE, LAN, LONGEST, OWN, R4, R5, SIX, TO_R5, TO_R6, UP, host
+from ptf_tests.harness.setup import FIVE, LAN, LONGEST, OWN, R4, R5, TO_R5, TO_R6, UP, host
 
 
 @only_on("hardware")
@@ -16,7 +16,7 @@ class AnnouncesOnlyWhatItHas(RouterTest):
     """Whatever it is told, and whatever a request asks for."""
 
     def runTest(self):
-        for told, announced in ((0xFFFF, 0x5800), (0xF800, 0x5800), (0, 0)):
+        for told, announced in ((0xFFFF, 0xF800), (0x5800, 0x5800), (0, 0)):
             self.become(capabilities=told)
             self.check(
                 arriving(UP, request(FIVE[1], reserved=s.TAG)),
@@ -48,24 +48,6 @@ class BranchAtEveryEntry(RouterTest):
                 self.check(
                     arriving(UP, data(first, own, deliver=[1], layer=layer)), *served(LAN, own[1:])
                 )
-
-
-@only_on("hardware")
-class SplitMapIsKeptAndIgnored(RouterTest):
-    def runTest(self):
-        split = {"split": [0, 5, 5]}
-        self.check(
-            arriving(UP, data(FIVE, OWN, SIX, **split)),
-            leaving(TO_R5, data(FIVE, OWN, SIX, hops=1, deliver=[0], **split)),
-            *served(LAN, OWN[1:]),
-            leaving(TO_R6, data(FIVE, OWN, SIX, hops=1, deliver=[2], **split)),
-        )
-
-
-@only_on("hardware")
-class PortListIsDropped(RouterTest):
-    def runTest(self):
-        self.check(arriving(UP, data(OWN, ports=[0, 6001, 6002])), not_udp=1)
 
 
 @only_on("hardware")

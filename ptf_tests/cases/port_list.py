@@ -1,16 +1,15 @@
 """A port for each receiver."""
 
-from ptf_tests.harness.case import RouterTest, only_on
+from ptf_tests.harness.case import RouterTest
 from ptf_tests.harness.packets import arriving, data, leaving, unicast
-from ptf_tests.harness.setup import FIVE, LAN, R4, R5, SIX, TO_R5, TO_R6, UP, hosts
+from ptf_tests.harness.setup import FIVE, LAN, LONGEST, R4, R5, SIX, TO_R5, TO_R6, UP, hosts
 
 
-@only_on("v1model")
 class EachReceiverGetsItsPort(RouterTest):
     """With every amount of padding, and with the longest list."""
 
     def runTest(self):
-        for count in (1, 2, 3, 4, 31):
+        for count in (1, 2, 3, 4, LONGEST - 1):
             receivers = dict(enumerate(hosts(40, count), 6000))
             self.check(
                 arriving(UP, data([R4, *receivers.values()], ports=[0, *receivers])),
@@ -18,7 +17,6 @@ class EachReceiverGetsItsPort(RouterTest):
             )
 
 
-@only_on("v1model")
 class CopyTakesItsFirstReceiversPort(RouterTest):
     def runTest(self):
         ports = [0, 1, 2, 0, 3, 4, 5]
@@ -29,10 +27,9 @@ class CopyTakesItsFirstReceiversPort(RouterTest):
         )
 
 
-@only_on("v1model")
 class PortsAreTrimmedWithTheList(RouterTest):
     def runTest(self):
-        for count in (2, 3, 4, 5, 27):
+        for count in range(2, LONGEST - 4):
             five, its_ports = [R5, *hosts(50, count)], [0, *range(6000, 6000 + count)]
             self.check(
                 arriving(UP, data(SIX, five, split=[0, 1], ports=[0, 1, 2, 3, *its_ports])),

@@ -1,14 +1,28 @@
 """The split map and trimming."""
 
+from scapy.layers.inet6 import IPv6ExtHdrHopByHop, RouterAlert
+
 from meadcast.scapy_layer import MEADcastLinux
-from ptf_tests.harness.case import RouterTest, only_on
+from ptf_tests.harness.case import RouterTest
 from ptf_tests.harness.packets import arriving, data, leaving, served
-from ptf_tests.harness.setup import FIVE, LAN, OWN, R5, R6, SIX, TO_R5, TO_R6, UP, host
+from ptf_tests.harness.setup import (
+    FIVE,
+    LAN,
+    LONGEST,
+    OWN,
+    R5,
+    R6,
+    SIX,
+    TO_R5,
+    TO_R6,
+    UP,
+    host,
+    hosts,
+)
 
 BEYOND_FIVE = ["fd14::51", host(50, 8), host(50, 9)]
 
 
-@only_on("v1model")
 class SharedPathTakesOneCopy(RouterTest):
     def runTest(self):
         self.check(
@@ -17,7 +31,6 @@ class SharedPathTakesOneCopy(RouterTest):
         )
 
 
-@only_on("v1model")
 class CutWherePathsPart(RouterTest):
     def runTest(self):
         self.check(
@@ -28,14 +41,13 @@ class CutWherePathsPart(RouterTest):
         )
 
 
-@only_on("v1model")
 class EveryCut(RouterTest):
-    """Each of the fifteen places in the longest list, so every distance that trimming shifts."""
+    """Each place in the longest list, so every distance that trimming shifts."""
 
     def runTest(self):
-        branches = [[f"fd14::5:{n}", host(50, n)] for n in range(1, 17)]
-        for cut in range(1, 16):
-            values = [0, *(1 if n == cut else 2 + n % 14 for n in range(1, 16))]
+        branches = [[f"fd14::5:{n}", host(50, n)] for n in range(1, LONGEST // 2 + 1)]
+        for cut in range(1, len(branches)):
+            values = [0, *(1 if n == cut else 2 + n % 14 for n in range(1, len(branches)))]
             runs = [(branches[:cut], values[:cut]), (branches[cut:], [0, *values[cut + 1 :]])]
             copies = [
                 leaving(TO_R5, data(*run, split=split, hops=1))
@@ -46,7 +58,45 @@ class EveryCut(RouterTest):
             self.check(arriving(UP, data(*branches, split=values)), *copies)
 
 
-@only_on("v1model")
+class CutAtEveryEntry(RouterTest):
+    """After one long branch and after many short ones, with a Router Alert and with ports."""
+
+    def runTest(self):
+        alert = IPv6ExtHdrHopByHop(options=[RouterAlert()])
+        for cut in range(4, LONGEST - 2):
+            six, ports = [R6, *hosts(60, LONGEST - cut - 1)], list(range(6000, 6000 + LONGEST))
+            pairs = [[R5, host(50, n)] for n in range(1, cut // 2)]
+            last = [R5, *hosts(50, 1 + cut % 2)]
+            for run, before in (([[R5, *hosts(50, cut - 1)]], None), ([*pairs, last], alert)):
+                values = [0, *[2] * (len(run) - 1)]
+                self.check(
+                    arriving(UP, data(*run, six, split=[*values, 1], ports=ports, before=before)),
+                    leaving(
+                        TO_R5, data(*run, split=values, ports=ports[:cut], before=before, hops=1)
+                    ),
+                    leaving(TO_R6, data(six, split=[0], ports=ports[cut:], before=before, hops=1)),
+                )
+
+
+class ServedRunSkipsItsRouters(RouterTest):
+    """A run's receivers count towards min_dsts together, and its routers do not."""
+
+    def runTest(self):
+        packet = data(SIX, FIVE, BEYOND_FIVE, split=[0, 1, 2])
+        self.become(min_dsts=4)
+        self.check(
+            arriving(UP, packet),
+            *served(TO_R6, SIX[1:]),
+            leaving(TO_R5, data(FIVE, BEYOND_FIVE, split=[0, 2], hops=1)),
+        )
+        self.become(min_dsts=5)
+        self.check(
+            arriving(UP, packet),
+            *served(TO_R6, SIX[1:]),
+            *served(TO_R5, [*FIVE[1:], *BEYOND_FIVE[1:]]),
+        )
+
+
 class OneReceiverNeedsNoList(RouterTest):
     def runTest(self):
         self.check(arriving(UP, data([R5, FIVE[1]], split=[0])), *served(TO_R5, [FIVE[1]]))
@@ -57,7 +107,6 @@ class OneReceiverNeedsNoList(RouterTest):
         )
 
 
-@only_on("v1model")
 class StaleValuesLoseNothing(RouterTest):
     def runTest(self):
         also_own = [OWN[0], host(40, 7)]
@@ -68,7 +117,6 @@ class StaleValuesLoseNothing(RouterTest):
         )
 
 
-@only_on("v1model")
 class ValuesStopAt15(RouterTest):
     def runTest(self):
         self.check(
@@ -83,7 +131,6 @@ class ValuesStopAt15(RouterTest):
             )
 
 
-@only_on("v1model")
 class BaseRouterOnThePath(RouterTest):
     """It splits every branch off and keeps the map. The next extended router trims."""
 
@@ -101,7 +148,6 @@ class BaseRouterOnThePath(RouterTest):
         )
 
 
-@only_on("v1model")
 class SplitOnLinuxWire(RouterTest):
     def runTest(self):
         self.become(linux=True)

@@ -1,11 +1,11 @@
 """The base class of the PTF tests."""
 
 import time
+import unittest
 from collections import Counter
 
 import ptf
 from ptf.base_tests import BaseTest
-from ptf.testutils import disabled
 from scapy.layers.l2 import Ether
 
 from meadcast.p4rt import Pipeline, Switch
@@ -32,7 +32,7 @@ def _switch(program):
 
 def only_on(profile):
     """For a test of something that the other profile lacks."""
-    return (lambda test: test) if profile == PROFILE else disabled
+    return unittest.skipUnless(profile == PROFILE, f"only the profile {profile} has this")
 
 
 class RouterTest(BaseTest):

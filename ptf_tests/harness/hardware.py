@@ -21,10 +21,13 @@ class HardwareOracle(Oracle):
 
     def _receive(self, port, frame):
         if self.setup.enabled and len(frame) >= 54:
-            header = read_list(Ip.of(frame), self.setup)
-            if header and header.ports:
-                raise Dropped("not_udp")
+            read_list(Ip.of(frame), self.setup)  # it finds these faults before any other
         super()._receive(port, frame)
+
+    def _run(self, ip, data, split):
+        """It trims several branches even if it does not cut them, which clears unused values."""
+        several = split and len(data.routers) > 1
+        super()._run(ip, data.trimmed(data.routers) if several else data, split)
 
     def judges(self, frame):
         """False for the malformed frames that the profile cannot tell from sound ones, and for

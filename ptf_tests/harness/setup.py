@@ -20,7 +20,7 @@ PROGRAM, LONGEST = ("meadcast_hardware", 16) if HARDWARE else ("meadcast", 32)
 
 # What the router announces with no extension, and with all that it has.
 BASE = LONGEST % 32
-EXTENDED = BASE | TO_ROUTER | GUARD | PROBES | (0 if HARDWARE else SPLIT_MAP | PORT_LIST)
+EXTENDED = BASE | TO_ROUTER | GUARD | PROBES | SPLIT_MAP | PORT_LIST
 
 UP, TO_R5, TO_R6, LAN, NARROW = PORTS = (1, 2, 3, 4, 5)
 CPU = 510

@@ -9,7 +9,7 @@ from softswitch import Switch
 FIRST_RECIRCULATION_PORT = 448
 
 
-def entities(setup):
+def entities(setup, keyed=not s.HARDWARE):
     yield CloneSession(1, frozenset([Replica(s.CPU)]))
     for copies in range(1, 32):
         replicas = (Replica(FIRST_RECIRCULATION_PORT + i, i) for i in range(copies))
@@ -48,7 +48,7 @@ def entities(setup):
         capabilities=setup.capabilities,
         min_dsts=setup.min_dsts,
     )
-    if s.HARDWARE:
+    if not keyed:
         return
     if setup.key:
         yield default_action("tag_key", "use_key", key=setup.key)
@@ -65,7 +65,7 @@ class InProcess:
         self.become(setup)
 
     def become(self, setup):
-        intended = list(entities(setup))
+        intended = list(entities(setup, "tag_key" in self._pipeline.schema.tables))
         self.switch.write(self._pipeline.updates(intended, self._entities))
         self._entities = intended
 

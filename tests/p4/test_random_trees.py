@@ -7,12 +7,13 @@ import functools
 from collections import Counter, defaultdict
 from ipaddress import IPv6Address
 
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 from scapy.layers.inet6 import IPv6
 
 from meadcast import planning, wire
 from meadcast.p4rt import Pipeline
+from meadcast.topology.profile import PROFILES
 from ptf_tests.harness import setup as s
 from ptf_tests.harness.oracle import Ip, mac, packed
 from ptf_tests.harness.packets import PAYLOAD, data, udp
@@ -24,6 +25,8 @@ KINDS = {
     "short lists": {"capabilities": s.EXTENDED | 8},
     "base": {"capabilities": 0},
     "plain": {"enabled": False},
+    "hardware": {"capabilities": s.EXTENDED},
+    "hardware, base": {"capabilities": 0},
 }
 PLANNERS = (
     planning.CheapestPlanner(),
@@ -39,8 +42,8 @@ examples = settings(
 
 
 @functools.cache
-def switch(_number):
-    return InProcess(Pipeline.load("meadcast"), s.Setup())
+def switch(_number, hardware):
+    return InProcess(Pipeline.load("meadcast_hardware" if hardware else "meadcast"), s.Setup())
 
 
 def address(router):
@@ -53,6 +56,7 @@ class Network:
     def __init__(self, parents, kinds, hosts, min_dsts):
         self.parents = parents
         self.hosts = [s.hosts(100 + router, count) for router, count in enumerate(hosts)]
+        self.switches = [switch(n, "hardware" in kind) for n, kind in enumerate(kinds)]
         for router, kind in enumerate(kinds):
             routes = {"::/0": s.UP, f"fd14::2:{100 + router}:0/112": LAN}
             for other in range(router + 1, len(kinds)):
@@ -70,7 +74,7 @@ class Network:
                 min_dsts=min_dsts[router],
                 **KINDS[kind],
             )
-            switch(router).become(setup)
+            self.switches[router].become(setup)
 
     def path(self, router):
         return [*self.path(self.parents[router]), router] if router else [0]
@@ -81,7 +85,7 @@ class Network:
         while moving:
             router, port, packet = moving.pop()
             frame = mac(s.port_mac(port)) + bytes(6) + b"\x86\xdd" + packet
-            for out, sent in switch(router).forward(port, frame):
+            for out, sent in self.switches[router].forward(port, frame):
                 if out == LAN or (router, out) == (0, s.UP):
                     arrived.append(sent[14:])
                 elif out == s.UP:
@@ -146,9 +150,11 @@ def test_any_mix_of_routers_delivers_exactly_once(shape, planner, ports):
     deliver(Network(*shape), planner, ports)
 
 
-@settings(examples, max_examples=40)
-@given(networks(["extended"], min_dsts=[1]), st.integers(1, 3))
+@settings(examples, max_examples=80)
+@given(networks(["extended", "hardware"], min_dsts=[1]), st.integers(1, 3))
 def test_extended_routers_put_one_copy_on_each_link(shape, ports):
+    _, kinds, hosts, _ = shape
+    assume("hardware" not in kinds or len(kinds) + sum(hosts) <= PROFILES["hardware"].longest_list)
     plan, copies = deliver(Network(*shape), planning.CheapestPlanner(), ports)
     assert plan.packets
     assert all(count == 1 for links in copies for count in links.values())

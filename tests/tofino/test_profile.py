@@ -20,9 +20,7 @@ def test_plans_know_what_each_router_will_announce(mixed):
     topology = configure(mixed(r2="hardware", r3="tofino"), "r3", mode=Mode.BASE)
     abilities = abilities_of(topology.routers.values())
     assert abilities["r1"] == EXTENDED
-    assert abilities["r2"] == Capabilities(
-        to_router=True, guard=True, probes=True, max_list=LONGEST
-    )
+    assert abilities["r2"] == EXTENDED._replace(max_list=LONGEST)
     assert abilities["r3"] == Capabilities(max_list=LONGEST)
 
 

@@ -30,12 +30,12 @@ class Profile:
         return (self.capabilities if mode is Mode.EXTENDED else 0) | self.longest_list % MAX_LIST
 
 
-# p4src/hardware/ on v1model: addressing the router, the last-hop guard and probes.
+# p4src/hardware/ on v1model.
 _HARDWARE = Profile(
     program="meadcast_hardware",
     cpu_port=510,
     recirculation_ports=_V1MODEL_RECIRCULATION,
-    capabilities=0x5800,
+    capabilities=0xF800,
     longest_list=16,
     tags=False,
     icmp_errors=False,
