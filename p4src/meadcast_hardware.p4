@@ -18,6 +18,7 @@ const port_t RECIRCULATION_PORT = 448;
 
 // As on the chip, all else that a replica's next pass knows is in its order header.
 #define TARGET_METADATA @field_list(1) bool recirculated;
+#define TARGET_HEADERS hash_t sip;
 
 control DataMeter(in port_t port, inout bit<8> colour) {
     meter(512, MeterType.packets) data_meter;
@@ -34,6 +35,9 @@ control LearningMeter(inout bit<8> colour) {
     apply { learning_meter.execute_meter(0, colour); }
 }
 
+// TNA has this as an extern.
+#define funnel_shift_right(result, high, low, bits) result = (high << 32 - (bits)) | (low >> (bits))
+
 #include "hardware/router.p4"
 
 @noWarn("uninitialized-use")  // of the headers, which all start invalid
@@ -42,6 +46,15 @@ parser SwitchParser(packet_in packet, out headers_t hdr, inout metadata_t meta,
     state start {
         port_t port = meta.recirculated ? RECIRCULATION_PORT : standard.ingress_port;
         RouterParser.apply(packet, hdr, meta, port);
+        transition select(meta.task) {
+            task_t.HASH: for_egress;
+            default:     accept;
+        }
+    }
+
+    // v1model's egress has no parser of its own.
+    state for_egress {
+        HashParser.apply(packet, hdr.sip);
         transition accept;
     }
 }
@@ -86,7 +99,11 @@ control RouterEgress(inout headers_t hdr, inout metadata_t meta,
     apply {
         if (meta.fate == fate_t.REPLICAS) {
             bit<1> spare = 0;
-            SpecifyOrder.apply(hdr.order, standard.egress_rid, spare);
+            if (hdr.order.isValid()) {
+                SpecifyOrder.apply(hdr.order, standard.egress_rid, spare);
+            } else {
+                HashStep.apply(hdr.sip);
+            }
             if (spare == 1) {
                 mark_to_drop(standard);
             } else {

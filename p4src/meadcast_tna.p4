@@ -28,6 +28,7 @@ const port_t CPU_PORT = 320;
 #define INTERNAL_PORTS     64 &&& 0x40
 #endif
 
+#define TARGET_HEADERS
 #define TARGET_METADATA
 
 control DataMeter(in port_t port, inout bit<8> colour) {
@@ -46,27 +47,10 @@ control LearningMeter(inout bit<8> colour) {
 }
 
 #include "hardware/router.p4"
+#include "tofino_placement.p4"
 
-// Two tables in one stage cannot write to one PHV container, so small fields do not share any.
-#define STRING(text) #text
-#define ALONE(field) @pa_solitary("ingress", STRING(meta.field))
-ALONE(enabled) ALONE(wire) ALONE(kind) ALONE(fate) ALONE(refused) ALONE(tallied) ALONE(tally)
-ALONE(reason) ALONE(peer) ALONE(to_group) ALONE(addressed_scope) ALONE(source_scope)
-ALONE(route_scope) ALONE(asks_us) ALONE(colour) ALONE(hops) ALONE(our_hop) ALONE(route)
-ALONE(readdressed) ALONE(advertised) ALONE(standing.spoofed) ALONE(standing.forbidden)
-ALONE(standing.own) ALONE(measures.count_fits) ALONE(measures.maps_fit)
-ALONE(measures.to_first_entry) ALONE(branch.own) ALONE(branch.alone) ALONE(has_ports)
 // v1model starts each packet with zeros in its metadata, and hardware/ relies on that.
 @pa_auto_init_metadata
-// Within one container, a map's bytes are swapped by one instruction.
-#define WHOLE(map) @pa_container_size("ingress", STRING(hdr.map), 32)
-WHOLE(meadcast.delivery_map) WHOLE(meadcast.router_map)
-WHOLE(order.delivery_map) WHOLE(order.router_map)
-#if __TARGET_TOFINO__ == 2
-// Narrows the compiler's search for a way to slice the addresses.
-@pa_container_size("ingress", "hdr.ipv6.destination", 32, 32, 32, 32)
-#endif
-@pa_quick_phv_alloc
 @noWarn("uninitialized-use") @noWarn("uninitialized-out-param")
 parser ChipIngressParser(packet_in packet, out headers_t hdr, out metadata_t meta,
                          out ingress_intrinsic_metadata_t intrinsic) {
@@ -128,6 +112,7 @@ control ChipIngressDeparser(packet_out packet, inout headers_t hdr, in metadata_
 // Only replicas pass egress, all on their way to the recirculation port.
 struct replica_headers_t {
     order_t order;
+    hash_t  sip;
 }
 
 struct replica_metadata_t {
@@ -136,9 +121,23 @@ struct replica_metadata_t {
 
 parser ChipEgressParser(packet_in packet, out replica_headers_t hdr, out replica_metadata_t meta,
                         out egress_intrinsic_metadata_t intrinsic) {
+    HashParser() hash;
+
     state start {
         meta.spare = 0;
         packet.extract(intrinsic);
+        transition select(packet.lookahead<bit<8>>()) {
+            (bit<8>) task_t.HASH: hashing;
+            default:              order;
+        }
+    }
+
+    state hashing {
+        hash.apply(packet, hdr.sip);
+        transition accept;
+    }
+
+    state order {
         packet.extract(hdr.order);
         transition accept;
     }
@@ -150,7 +149,11 @@ control RouterEgress(inout replica_headers_t hdr, inout replica_metadata_t meta,
                      inout egress_intrinsic_metadata_for_deparser_t deparser,
                      inout egress_intrinsic_metadata_for_output_port_t port) {
     apply {
-        SpecifyOrder.apply(hdr.order, intrinsic.egress_rid, meta.spare);
+        if (hdr.order.isValid()) {
+            SpecifyOrder.apply(hdr.order, intrinsic.egress_rid, meta.spare);
+        } else {
+            HashStep.apply(hdr.sip);
+        }
         if (meta.spare == 1) {
             deparser.drop_ctl = 1;
         }

@@ -20,8 +20,8 @@ from ptf_tests.harness.tables import InProcess, entities
 
 SETUPS = (
     Setup(),
-    Setup(key=None if HARDWARE else bytes(range(16)), min_dsts=3),
-    Setup(linux=True, key=None if HARDWARE else b"\xff" * 16),
+    Setup(key=bytes(range(16)), min_dsts=3),
+    Setup(linux=True, key=b"\xff" * 16),
     Setup(capabilities=BASE),
     Setup(enabled=False),
 )

@@ -23,6 +23,7 @@ def compile_for(chip: str, folder: Path) -> None:
     # -g makes the compiler write down its use of resources.
     compiler = [COMPILER, "-g", "--target", chip, "--arch", architecture, "-o", folder]
     compiler += [f"-D__TARGET_TOFINO__={generation}", "--p4runtime-force-std-externs"]
+    compiler += ["--disable-dark-allocation"]  # not needed, and the search for it is slow
     compiler += ["--verbose", "-Ttable_summary:1"]  # each table's stage, in pipe/logs/
     compiler += ["--p4runtime-files", folder / f"{chip}.p4info.txtpb", PROGRAM]
     assembler = [ASSEMBLER, "-o", folder / "pipe", folder / "pipe" / f"{Path(PROGRAM).stem}.bfa"]

@@ -42,7 +42,7 @@ _PORT_LIST = 0x2000
 _GUARD = 0x1000
 _PROBES = 0x0800
 _PROBE = 0x0200
-_TAG = 0x0100
+TAG = 0x0100
 _LIST_LIMIT = 0x001F
 
 
@@ -180,7 +180,7 @@ def encode_request(
     """A discovery request. `probe` is the hop number of the one router that should answer."""
     if len(nonce) != NONCE_SIZE or not (probe is None or 0 < probe <= MAX_HOPS):
         raise ValueError(f"a nonce has {NONCE_SIZE} bytes, and hops run from 1 to {MAX_HOPS}")
-    reserved = _TAG * tagged | (0 if probe is None else _PROBE | probe)
+    reserved = TAG * tagged | (0 if probe is None else _PROBE | probe)
     flags = 0x01 if wire is Wire.LINUX else 0x80
     fixed = _FIXED.pack(NO_NEXT_HEADER, 3, _ROUTING_TYPES[0], 0, 1, flags, reserved, nonce)
     return fixed + receiver.packed

@@ -139,11 +139,12 @@ control Tally(inout metadata_t meta) {
             (_,                 task_t.RESPONSE, _):               TALLY(RESPONSE_SENT);
             (_,                 task_t.BRANCH,   _):               TALLY(RUN_COPY);
             (_,                 task_t.RUN,      _):               TALLY(RUN_COPY);
-            (_,                 task_t.REST,     _):               NoAction();
             (_,                 task_t.RECEIVER, _):               TALLY(M2U);
+            (_,                 task_t.REST,     _):               NoAction();
             (_,                 _,               kind_t.DATA):     TALLY(DATA);
             (_,                 _,               kind_t.REQUEST):  TALLY(REQUEST);
             (_,                 _,               kind_t.RESPONSE): TALLY(RESPONSE);
+            (fate_t.REPLICAS,   _,               _):               NoAction();
             (fate_t.PORT,       _,               _):               TALLY(FORWARDED);
             (fate_t.PROBE,      _,               _):               TALLY(LINK_PROBE);
             (fate_t.ECHO,       _,               _):               TALLY(ECHO_REPLY);

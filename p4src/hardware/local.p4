@@ -22,6 +22,7 @@ control LocalOrPoliced(inout headers_t hdr, inout metadata_t meta) {
             (kind_t.DATA,    _, _,               _, _, _, _): for_others();
             (kind_t.REQUEST, 1, WITH(TO_ROUTER), _, _, _, _): for_others();
 
+            (_, _, _, task_t.HASH,    _, _,    _):                 for_others();  // not parsed
             (_, _, _, task_t.ARRIVAL, 1, _,    _):                 for_us();
             (_, _, _, _,              1, _,    _):                 REFUSE(NOT_FOR_US);
             (_, _, _, task_t.ARRIVAL, _, true, _):                 REFUSE(NOT_FOR_US);

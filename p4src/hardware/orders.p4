@@ -34,10 +34,10 @@ control CompleteOrder(inout headers_t hdr, in metadata_t meta) {
 #define BRANCH_ROW(i, next) (task_t.CUT, i / 2, _, HAS(THESIS, i)): branch_at(i, ONLY(THESIS, i));
 #define ROUTER_ROW(i, next) (task_t.RECEIVER, i, 0, HAS(THESIS, next)): discard();
 
-// All that egress does, for Tofino's egress parser cannot reach the end of a list.
+// Egress sees only the order, for Tofino's egress parser cannot reach the end of a list.
 control SpecifyOrder(inout order_t order, in bit<16> replica, inout bit<1> spare) {
-    action onward() {
-        order.task = task_t.ONWARD;
+    action become(task_t task) {
+        order.task = task;
     }
 
     action branch_at(bit<16> entry, bit<32> delivery_map) {
@@ -63,10 +63,12 @@ control SpecifyOrder(inout order_t order, in bit<16> replica, inout bit<1> spare
             order.entry:        ternary;
             order.delivery_map: ternary;
         }
-        actions = { onward; branch_at; nth_receiver; as_ordered; discard; }
+        actions = { become; branch_at; nth_receiver; as_ordered; discard; }
         const entries = {
             (task_t.RESPONSE, 0, _, _): as_ordered();
-            (task_t.RESPONSE, 1, _, _): onward();
+            (task_t.RESPONSE, 1, _, _): become(task_t.ONWARD);
+            (task_t.TO_TAG,   0, _, _): as_ordered();
+            (task_t.LAID_OUT, 0, _, _): become(task_t.HASH);
             (task_t.BRANCH,   0, _, _): as_ordered();
             EACH_BUT_LAST(ROUTER_ROW)
             (task_t.RECEIVER, _, _, _): nth_receiver();

@@ -4,7 +4,7 @@
 //
 //   seek_0 ─▶ pass_0 ─▶ seek_1 ─▶ pass_1 ─▶ ...
 //     ▼                   ▼
-//   pick_0 ─▶ rest_0 ─▶ (pick_1 ─▶) rest_1 ─▶ ... ─▶ [split map] ─▶ [ports, likewise] ─▶ UDP
+//   pick_0 ─▶ rest_0 ─▶ (pick_1 ─▶) rest_1 ─▶ ... ─▶ [split map] ─▶ [ports] ─▶ UDP
 
 header routing_start_t {
     bit<16> next_header_and_length;
@@ -62,7 +62,7 @@ parser RouterParser(packet_in packet, inout headers_t hdr, inout metadata_t meta
     state start {
         transition select(port) {
             CPU_PORT:           from_controller;
-            RECIRCULATION_PORT: replica;
+            RECIRCULATION_PORT: recirculated;
             default:            ethernet;
         }
     }
@@ -165,6 +165,48 @@ parser RouterParser(packet_in packet, inout headers_t hdr, inout metadata_t meta
 
     state only_entry {
         meta.named = packet.lookahead<address_t>();
+        transition accept;
+    }
+
+    state recirculated {
+        transition select(packet.lookahead<bit<8>>()) {
+            (bit<8>) task_t.HASH:   hashing;
+            (bit<8>) task_t.TO_TAG: to_tag;
+            default:                replica;
+        }
+    }
+
+    // The hash is egress's business, and the response lies behind it.
+    state hashing {
+        meta.task = (task_t) packet.lookahead<bit<8>>();
+        transition accept;
+    }
+
+    // Copies what is to be hashed, from a response that is finished but for its tag.
+    state to_tag {
+        packet.extract(hdr.order);
+        meta.task = hdr.order.task;
+        packet.extract(hdr.ethernet);
+        ipv6_t ahead = packet.lookahead<ipv6_t>();
+        hdr.message.setValid();
+        hdr.message.router = ahead.source;
+        hdr.message.sender = ahead.destination;
+        packet.extract(hdr.ipv6);
+        transition select(hdr.ipv6.next_header) {
+            NEXT_HOP_BY_HOP: to_tag_hop_by_hop;
+            default:         to_tag_meadcast;
+        }
+    }
+
+    state to_tag_hop_by_hop {
+        packet.extract(hdr.hop_by_hop);
+        transition to_tag_meadcast;
+    }
+
+    state to_tag_meadcast {
+        hdr.message.nonce = packet.lookahead<bit<128>>()[63:0];
+        packet.extract(hdr.meadcast);
+        hdr.message.receiver = packet.lookahead<address_t>();
         transition accept;
     }
 

@@ -76,6 +76,31 @@ control Replication(inout headers_t hdr, inout metadata_t meta) {
         const default_action = route_unanswered;
     }
 
+    action go_round() {
+        meta.fate = fate_t.REPLICAS;
+        meta.group = 1;
+    }
+
+    action order_one(task_t task) {
+        order(task);
+        hdr.order.count = 0;  // where a hash has its step
+        meta.group = 1;
+    }
+
+    table tagging {
+        key = {
+            meta.task:             ternary;
+            hdr.meadcast.reserved: ternary;
+        }
+        actions = { order_one; go_round; route; }
+        const entries = {
+            (task_t.RESPONSE, WITH(TAG)): order_one(task_t.TO_TAG);
+            (task_t.TO_TAG,   _):         order_one(task_t.LAID_OUT);
+            (task_t.HASH,     _):         go_round();
+        }
+        const default_action = route;
+    }
+
     action cut() {
         order(task_t.CUT);
         hdr.order.entry = 0;
@@ -157,6 +182,8 @@ control Replication(inout headers_t hdr, inout metadata_t meta) {
             switch (arrivals.apply().action_run) {
                 in_hand: { branches.apply(); }
             }
+        } else {
+            tagging.apply();
         }
     }
 }

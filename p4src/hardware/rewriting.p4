@@ -156,6 +156,16 @@ control FinishCopy(inout headers_t hdr, inout metadata_t meta) {
         hdr.meadcast.reserved = meta.announced | (LONGEST & LONGEST_LIST);
     }
 
+    action announce_tag() {
+        hdr.meadcast.reserved = meta.announced | (LONGEST & LONGEST_LIST | TAG);
+    }
+
+    action complete_message() {
+        hdr.message.hops = meta.hops & MAX_HOPS;
+        hdr.message.reserved = hdr.meadcast.reserved;
+        hdr.message.length = 59;  // in the last byte
+    }
+
     action take_maps() {
         hdr.meadcast.delivery_map = hdr.order.delivery_map;
         hdr.meadcast.router_map = hdr.order.router_map;
@@ -168,16 +178,24 @@ control FinishCopy(inout headers_t hdr, inout metadata_t meta) {
 
     table finishes {
         key = {
-            meta.task: ternary;
-            meta.wire: ternary;
+            meta.task:             ternary;
+            meta.wire:             ternary;
+            hdr.meadcast.reserved: ternary;
+            meta.capabilities:     ternary;
         }
-        actions = { announce; take_maps; take_swapped_maps; NoAction; }
+        actions = {
+            announce; announce_tag; complete_message; take_maps; take_swapped_maps; NoAction;
+        }
         const entries = {
-            (task_t.RESPONSE, _):      announce();
-            (task_t.BRANCH,   THESIS): take_maps();
-            (task_t.BRANCH,   LINUX):  take_swapped_maps();
-            (TRIMMED,         THESIS): take_maps();
-            (TRIMMED,         LINUX):  take_swapped_maps();
+            (task_t.RESPONSE, _, WITH(TAG), WITH(TAG)): announce_tag();
+
+            (task_t.RESPONSE, _,      _, _): announce();
+            (task_t.TO_TAG,   _,      _, _): complete_message();
+            (task_t.TAGGED,   _,      _, _): take_swapped_maps();
+            (task_t.BRANCH,   THESIS, _, _): take_maps();
+            (task_t.BRANCH,   LINUX,  _, _): take_swapped_maps();
+            (TRIMMED,         THESIS, _, _): take_maps();
+            (TRIMMED,         LINUX,  _, _): take_swapped_maps();
         }
         const default_action = NoAction;
     }

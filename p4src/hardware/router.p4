@@ -1,13 +1,15 @@
 // The hardware profile: a MEADcast router that fits a match-action chip. See docs/hardware.md.
 //
 // Nothing in this folder names an architecture. The program that includes it has declared port_t,
-// CPU_PORT, RECIRCULATION_PORT, INTERNAL_PORTS, TARGET_METADATA and three meters.
-// Afterwards it acts on `meta.fate`, counts, and computes the checksums that the metadata asks for.
+// CPU_PORT, RECIRCULATION_PORT, INTERNAL_PORTS, TARGET_HEADERS, TARGET_METADATA, three meters and
+// funnel_shift_right. Afterwards it acts on `meta.fate`, counts, and computes the checksums that
+// the metadata asks for. Its egress calls `SpecifyOrder` or `HashStep`.
 //
 // Each look-up that needs no verdict comes first, so that the compiler can run them side by side.
 // For the same reason most tables match on the task, and do not stand under an `if`.
 
 #include "list.p4"
+#include "headers.p4"
 #include "state.p4"
 #include "parser.p4"
 #include "addresses.p4"
@@ -23,12 +25,13 @@
 #include "cut_search.p4"
 #include "splitting.p4"
 #include "orders.p4"
+#include "tags.p4"
 #include "departure.p4"
 
 // What shared/ has for the features that this profile lacks. p4c warns of unused constants.
 @noWarn("unused")
-const bit<128> NOT_HERE = TAG ++ ICMP_PACKET_TOO_BIG ++ ICMP_TIME_EXCEEDED ++ ETHERNET_BYTES ++
-    QUOTE_BYTES ++ PACKET_IN_BYTES ++ MAX_ENTRIES ++ MAX_HOPS ++ PROBE_HOP;
+const bit<104> NOT_HERE = ICMP_PACKET_TOO_BIG ++ ICMP_TIME_EXCEEDED ++ ETHERNET_BYTES ++
+    QUOTE_BYTES ++ PACKET_IN_BYTES ++ MAX_ENTRIES ++ PROBE_HOP;
 
 control Router(inout headers_t hdr, inout metadata_t meta, in port_t port,
                in bit<16> parser_error) {

@@ -1,53 +1,4 @@
-// The headers and per-packet state of the hardware profile.
-
-// What a pass through ingress is for.
-enum bit<8> task_t {
-    ARRIVAL  = 0,
-    RESPONSE = 1,  // make the response. Egress turns replica 1 into ONWARD
-    ONWARD   = 2,  // route the request on
-    CUT      = 3,  // egress turns each replica into a BRANCH, or drops it
-    BRANCH   = 4,  // forward or serve the branch at `entry`
-    RECEIVER = 5,  // M2U for the entry after `entry`
-    SPLIT    = 6,  // egress turns replica 0 into a RUN, and replica 1 into the REST
-    RUN      = 8,  // trim the list to `count` entries from `entry` on, and forward or serve them
-    REST     = 9   // trim it likewise, and split it again
-}
-
-#define TRIMMED task_t.RUN &&& 0xfe  // matches RUN and REST
-
-// Stands before a replica from ingress, through egress, to the parser of its next pass.
-// Its maps are in the thesis's byte order on both wires.
-header order_t {
-    task_t   task;
-    bit<8>   hops;      // this router's hop number
-    bit<8>   count;     // of entries
-    bit<16>  entry;
-    bit<16>  branches;  // of a RUN
-    bit<32>  delivery_map;
-    bit<32>  router_map;
-    values_t values;    // of the split map
-}
-
-struct headers_t {
-    order_t               order;
-    packet_in_t           packet_in;
-    packet_out_t          packet_out;
-    ethernet_t            ethernet;
-    probe_hop_t           probe_hop;
-    ipv6_t                ipv6;
-    icmp_t                icmp;
-    neighbour_target_t    target;
-    link_address_option_t link_address;
-
-    hop_by_hop_t          hop_by_hop;
-    meadcast_t            meadcast;
-    entry_t[LONGEST]      entries;
-    split_map_t           split_map;
-    port_list_t           port_list;
-    word_t[LONGEST]       ports;
-    word_t[3]             padding;
-    udp_t                 udp;
-}
+// The per-packet state of the hardware profile.
 
 enum bit<8> kind_t {
     PLAIN     = 0,  // any packet at all while MEADcast is turned off
@@ -183,10 +134,12 @@ struct metadata_t {
     bit<1>    advertised;
     bit<16>   not_old_checksum;
     bit<16>   not_old_port;
-    address_t not_old_destination;
 
     TARGET_METADATA
 }
+
+// A packet that has been readdressed has no more use for `addressed`, and the PHV is full.
+#define not_old_destination addressed
 
 // RFC 1624, equation 3.
 #define UDP_CHECKSUM_FIELDS {                                              \

@@ -16,9 +16,7 @@ control TrimLengths(inout headers_t hdr, inout metadata_t meta) {
         hdr.port_list.option_length = option_length;
         hdr.ipv6.payload_length = hdr.udp.length + before_udp;
         USED_VALUES(hdr.split_map) = hdr.order.values;
-#if VALUE_BITS < 64
         hdr.split_map.values[63 - VALUE_BITS:0] = 0;
-#endif
         meta.entry = 0;
     }
 

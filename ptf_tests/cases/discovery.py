@@ -74,7 +74,6 @@ class RequestToTheRouterItself(RouterTest):
         self.check(asked, not_for_us=1)
 
 
-@only_on("v1model")
 class Tag(_Asking):
     """It agrees with the siphash24 library, and follows a change of key at once."""
 
@@ -93,7 +92,6 @@ class Tag(_Asking):
             )
 
 
-@only_on("v1model")
 class TagNeedsKeyAndRequest(_Asking):
     def runTest(self):
         self.check_answer(TAG)

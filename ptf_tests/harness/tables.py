@@ -1,5 +1,6 @@
 """Turns a `Setup` into table entries."""
 
+import struct
 from ipaddress import IPv6Address, IPv6Network
 
 from meadcast.p4rt import CloneSession, Meter, MulticastGroup, Replica, default_action, entry
@@ -9,7 +10,7 @@ from softswitch import Switch
 FIRST_RECIRCULATION_PORT = 448
 
 
-def entities(setup, keyed=not s.HARDWARE):
+def entities(setup, hardware=s.HARDWARE):
     yield CloneSession(1, frozenset([Replica(s.CPU)]))
     for copies in range(1, 32):
         replicas = (Replica(FIRST_RECIRCULATION_PORT + i, i) for i in range(copies))
@@ -39,18 +40,20 @@ def entities(setup, keyed=not s.HARDWARE):
     for prefix in setup.allowed_senders:
         yield entry("allowed_senders", {"source": IPv6Network(prefix)}, "permit")
 
+    tags = setup.key and setup.capabilities not in (0, s.BASE)
     yield default_action(
         "settings",
         "configure",
         address=IPv6Address(setup.address),
         enabled=setup.enabled,
         linux_wire=setup.linux,
-        capabilities=setup.capabilities,
+        capabilities=setup.capabilities | (s.TAG if hardware and tags else 0),
         min_dsts=setup.min_dsts,
     )
-    if not keyed:
-        return
-    if setup.key:
+    if setup.key and hardware:
+        k0, k1 = struct.unpack("<QQ", setup.key)
+        yield default_action("tag_key", "use_key_words", k0=k0, k1=k1)
+    elif setup.key:
         yield default_action("tag_key", "use_key", key=setup.key)
     else:
         yield default_action("tag_key", "no_key")
@@ -65,7 +68,7 @@ class InProcess:
         self.become(setup)
 
     def become(self, setup):
-        intended = list(entities(setup, "tag_key" in self._pipeline.schema.tables))
+        intended = list(entities(setup, "tagging" in self._pipeline.schema.tables))
         self.switch.write(self._pipeline.updates(intended, self._entities))
         self._entities = intended
 

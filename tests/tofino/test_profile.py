@@ -1,10 +1,7 @@
 import re
 
-import pytest
-
 from meadcast.controller.state import intended_state
-from meadcast.errors import MeadcastError
-from meadcast.p4rt import MulticastGroup
+from meadcast.p4rt import DefaultAction, MulticastGroup
 from meadcast.predict.paths import abilities_of
 from meadcast.resources import BUILD_DIR
 from meadcast.topology.edit import configure
@@ -39,7 +36,12 @@ def test_replicas_go_to_the_chips_recirculation_port(mixed):
     assert {replica.port for group in groups for replica in group.replicas} == {68}
 
 
-def test_a_key_is_refused(mixed):
-    topology = configure(mixed(r2="hardware"), "r2", key=bytes(16))
-    with pytest.raises(MeadcastError, match="r2: the profile hardware cannot hold a key"):
-        intended_state(topology, "r2")
+def test_a_key_is_given_as_little_endian_words_and_announced_unless_the_router_is_base(mixed):
+    def defaults(topology):
+        state = intended_state(topology, "r2")
+        return {e.table: dict(e.params) for e in state if isinstance(e, DefaultAction)}
+
+    keyed = configure(mixed(r2="hardware"), "r2", key=bytes(range(16)))
+    assert defaults(keyed)["tag_key"] == {"k0": 0x0706050403020100, "k1": 0x0F0E0D0C0B0A0908}
+    assert defaults(keyed)["settings"]["capabilities"] == 0xF900 | LONGEST
+    assert defaults(configure(keyed, "r2", mode=Mode.BASE))["settings"]["capabilities"] == LONGEST

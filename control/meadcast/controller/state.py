@@ -1,12 +1,12 @@
 """What a router's tables should hold, and what they say about the network. No I/O."""
 
+import struct
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import cache
 from ipaddress import IPv6Address, IPv6Network
 from itertools import cycle
 
 from meadcast.controller.routes import RouteFinder, Routes, hops_by_router
-from meadcast.errors import MeadcastError
 from meadcast.p4rt import (
     CloneSession,
     Entity,
@@ -21,7 +21,7 @@ from meadcast.p4rt import (
 from meadcast.topology.model import Lan, Link, Mode, Router, Topology
 from meadcast.topology.profile import Profile, profile_of
 from meadcast.topology.routing import Hop
-from meadcast.wire import Wire
+from meadcast.wire import TAG, Wire
 
 Neighbours = Mapping[IPv6Address, str]  # hosts' MAC addresses
 
@@ -168,18 +168,21 @@ def _policy(profile: Profile, topology: Topology, router: Router) -> Iterator[En
     senders = settings.allowed_senders
     for prefix in dict.fromkeys([x.prefix for x in topology.lans] if senders is None else senders):
         yield entry(profile.name("allowed_senders"), {"source": prefix}, "permit")
+    capabilities, tag_key = profile.announces(settings.mode), profile.name("tag_key")
+    if settings.key is None:
+        yield default_action(tag_key, "no_key")
+    elif profile.key_words:
+        k0, k1 = struct.unpack("<QQ", settings.key)
+        yield default_action(tag_key, "use_key_words", k0=k0, k1=k1)
+        capabilities |= TAG if settings.mode is Mode.EXTENDED else 0
+    else:
+        yield default_action(tag_key, "use_key", key=settings.key)
     yield default_action(
         profile.name("settings"),
         "configure",
         address=router.address,
         enabled=settings.mode is not Mode.OFF,
         linux_wire=topology.wire is Wire.LINUX,
-        capabilities=profile.announces(settings.mode),
+        capabilities=capabilities,
         min_dsts=settings.min_dsts,
     )
-    if profile.tags and settings.key is not None:
-        yield default_action(profile.name("tag_key"), "use_key", key=settings.key)
-    elif profile.tags:
-        yield default_action(profile.name("tag_key"), "no_key")
-    elif settings.key is not None:
-        raise MeadcastError(f"{router.name}: the profile {router.profile} cannot hold a key")

@@ -68,6 +68,7 @@ class Lab:
         """
         topology = topology if isinstance(topology, Topology) else load(topology)
         limits.check_size(topology)
+        limits.check_profiles(topology)
         topology = launch.with_grpc_addresses(replace(topology, wire=wire or topology.wire))
         home = Home(name)
         keeper = launch.start_supervisor(home, topology, Target(target).resolve(), controller)

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from meadcast.errors import MeadcastError
-from meadcast.topology.model import Topology
+from meadcast.topology.model import Kind, Topology
+from meadcast.topology.profile import profile_of
 
 MAX_NODES = 2_000
 _MAX_BRIDGE_PORTS = 1_023
@@ -17,6 +18,15 @@ def check_size(topology: Topology) -> None:
         if len(lan.hosts) >= _MAX_BRIDGE_PORTS:
             raise MeadcastError(
                 f"{lan.name} has over the {_MAX_BRIDGE_PORTS - 1:,} hosts of a bridge"
+            )
+
+
+def check_profiles(topology: Topology) -> None:
+    for router in topology.routers.values():
+        if router.kind is Kind.P4 and not profile_of(router).in_lab:
+            raise MeadcastError(
+                f"{router.name}: the profile {router.profile} needs the chip; "
+                "in a lab, `profile: hardware` is the same router"
             )
 
 

@@ -17,7 +17,8 @@ class Profile:
     recirculation_ports: tuple[int, ...]  # replicas take them in turn
     capabilities: int  # of an extended router, as its responses announce them
     longest_list: int = MAX_LIST
-    tags: bool = True  # whether it can hold a key
+    key_words: bool = False  # it takes a key as SipHash's two words, and is told that it has one
+    in_lab: bool = True  # whether a software switch can run it
     renamed: Mapping[str, str] = field(default_factory=dict)
     icmp_errors: bool = True  # whether it sends any, and so has a meter for them
 
@@ -37,9 +38,10 @@ _HARDWARE = Profile(
     recirculation_ports=_V1MODEL_RECIRCULATION,
     capabilities=0xF800,
     longest_list=16,
-    tags=False,
+    key_words=True,
     icmp_errors=False,
 )
+_CHIP = replace(_HARDWARE, in_lab=False)
 
 PROFILES = {
     "v1model": Profile(
@@ -51,8 +53,8 @@ PROFILES = {
     "hardware": _HARDWARE,
     # The same router on the chips, with the ports that meadcast_tna.p4 expects. Only pipe 0's
     # recirculation port is listed, since every chip has that pipe.
-    "tofino": replace(_HARDWARE, program="tofino", cpu_port=320, recirculation_ports=(68,)),
-    "tofino2": replace(_HARDWARE, program="tofino2", cpu_port=0, recirculation_ports=(6,)),
+    "tofino": replace(_CHIP, program="tofino", cpu_port=320, recirculation_ports=(68,)),
+    "tofino2": replace(_CHIP, program="tofino2", cpu_port=0, recirculation_ports=(6,)),
 }
 
 
