@@ -13,10 +13,10 @@ from ptf_tests.harness.setup import FIVE, LAN, LONGEST, OWN, R4, R5, TO_R5, TO_R
 
 @only_on("hardware")
 class AnnouncesOnlyWhatItHas(RouterTest):
-    """Whatever it is told, and whatever a request asks for."""
+    """Whatever else it is told, it gives no tag unless it is told that it has a key."""
 
     def runTest(self):
-        for told, announced in ((0xFFFF, 0xF800), (0x5800, 0x5800), (0, 0)):
+        for told, announced in ((0xFFFF ^ s.TAG, 0xF800), (0x5800, 0x5800), (0, 0)):
             self.become(capabilities=told)
             self.check(
                 arriving(UP, request(FIVE[1], reserved=s.TAG)),
