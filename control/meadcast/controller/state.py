@@ -7,6 +7,7 @@ from ipaddress import IPv6Address, IPv6Network
 from itertools import cycle
 
 from meadcast.controller.routes import RouteFinder, Routes, hops_by_router
+from meadcast.errors import MeadcastError
 from meadcast.p4rt import (
     CloneSession,
     Entity,
@@ -168,15 +169,9 @@ def _policy(profile: Profile, topology: Topology, router: Router) -> Iterator[En
     senders = settings.allowed_senders
     for prefix in dict.fromkeys([x.prefix for x in topology.lans] if senders is None else senders):
         yield entry(profile.name("allowed_senders"), {"source": prefix}, "permit")
-    capabilities, tag_key = profile.announces(settings.mode), profile.name("tag_key")
-    if settings.key is None:
-        yield default_action(tag_key, "no_key")
-    elif profile.key_words:
-        k0, k1 = struct.unpack("<QQ", settings.key)
-        yield default_action(tag_key, "use_key_words", k0=k0, k1=k1)
-        capabilities |= TAG if settings.mode is Mode.EXTENDED else 0
-    else:
-        yield default_action(tag_key, "use_key", key=settings.key)
+    capabilities = profile.announces(settings.mode)
+    if profile.key_words and settings.key is not None and settings.mode is Mode.EXTENDED:
+        capabilities |= TAG
     yield default_action(
         profile.name("settings"),
         "configure",
@@ -186,3 +181,17 @@ def _policy(profile: Profile, topology: Topology, router: Router) -> Iterator[En
         capabilities=capabilities,
         min_dsts=settings.min_dsts,
     )
+    if profile.tags:
+        yield _tag_key(profile, settings.key)
+    elif settings.key is not None:
+        raise MeadcastError(f"{router.name}: the profile {router.profile} cannot hold a key")
+
+
+def _tag_key(profile: Profile, key: bytes | None) -> Entity:
+    table = profile.name("tag_key")
+    if key is None:
+        return default_action(table, "no_key")
+    if profile.key_words:
+        k0, k1 = struct.unpack("<QQ", key)
+        return default_action(table, "use_key_words", k0=k0, k1=k1)
+    return default_action(table, "use_key", key=key)
