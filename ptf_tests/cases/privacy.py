@@ -1,6 +1,6 @@
 """The last-hop guard and addressing the router."""
 
-from ptf_tests.harness.case import RouterTest, only_on
+from ptf_tests.harness.case import RouterTest
 from ptf_tests.harness.packets import arriving, data, leaving, served
 from ptf_tests.harness.setup import FIVE, LAN, NOWHERE, OWN, R1, SIX, TO_R5, TO_R6, UP
 
@@ -13,7 +13,6 @@ class GuardServesAMissedBranch(RouterTest):
         self.check(arriving(UP, data(FIVE, MISSED, SIX, deliver=[1])), *served(LAN, MISSED[1:]))
 
 
-@only_on("v1model")
 class GuardServesAWholeRun(RouterTest):
     def runTest(self):
         self.check(
@@ -39,7 +38,6 @@ class CopiesAreAddressedToRouters(RouterTest):
         )
 
 
-@only_on("v1model")
 class SplitCopiesAreAddressedToRouters(RouterTest):
     def runTest(self):
         self.check(

@@ -3,22 +3,10 @@
 from scapy.layers.inet6 import IPv6ExtHdrHopByHop, RouterAlert
 
 from meadcast.scapy_layer import MEADcastLinux
+from ptf_tests.harness import setup as s
 from ptf_tests.harness.case import RouterTest
 from ptf_tests.harness.packets import arriving, data, leaving, served
-from ptf_tests.harness.setup import (
-    FIVE,
-    LAN,
-    LONGEST,
-    OWN,
-    R5,
-    R6,
-    SIX,
-    TO_R5,
-    TO_R6,
-    UP,
-    host,
-    hosts,
-)
+from ptf_tests.harness.setup import FIVE, LAN, OWN, R5, R6, SIX, TO_R5, TO_R6, UP, host, hosts
 
 BEYOND_FIVE = ["fd14::51", host(50, 8), host(50, 9)]
 
@@ -45,7 +33,7 @@ class EveryCut(RouterTest):
     """Each place in the longest list, so every distance that trimming shifts."""
 
     def runTest(self):
-        branches = [[f"fd14::5:{n}", host(50, n)] for n in range(1, LONGEST // 2 + 1)]
+        branches = [[f"fd14::5:{n}", host(50, n)] for n in range(1, s.LONGEST // 2 + 1)]
         for cut in range(1, len(branches)):
             values = [0, *(1 if n == cut else 2 + n % 14 for n in range(1, len(branches)))]
             runs = [(branches[:cut], values[:cut]), (branches[cut:], [0, *values[cut + 1 :]])]
@@ -63,8 +51,8 @@ class CutAtEveryEntry(RouterTest):
 
     def runTest(self):
         alert = IPv6ExtHdrHopByHop(options=[RouterAlert()])
-        for cut in range(4, LONGEST - 2):
-            six, ports = [R6, *hosts(60, LONGEST - cut - 1)], list(range(6000, 6000 + LONGEST))
+        for cut in range(4, s.LONGEST - 2):
+            six, ports = [R6, *hosts(60, s.LONGEST - cut - 1)], list(range(6000, 6000 + s.LONGEST))
             pairs = [[R5, host(50, n)] for n in range(1, cut // 2)]
             last = [R5, *hosts(50, 1 + cut % 2)]
             for run, before in (([[R5, *hosts(50, cut - 1)]], None), ([*pairs, last], alert)):
