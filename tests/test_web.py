@@ -3,7 +3,7 @@ import socket
 
 import pytest
 
-from meadcast.controller import web
+from meadcast import web
 from meadcast.errors import MeadcastError
 from tests.softswitch.harness import free_address
 
