@@ -11,11 +11,12 @@ ROOT = Path(__file__).resolve().parent.parent
 PACKAGE = ROOT / "control" / "meadcast"
 PARTS = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
 
-# Any part may use the package's single modules. These are the other parts that each may use.
+# Any part may use `pages` and the single modules. These are the other parts that each may use.
 ALLOWED = {
     "planning": set(),
     "topology": set(),
     "p4rt": set(),
+    "pages": set(),
     "sender": {"planning"},
     "transfer": {"sender", "planning"},
     "controller": {"p4rt", "topology"},
@@ -54,7 +55,7 @@ def parts_used_by(paths):
 
 @pytest.mark.parametrize("part", sorted(PARTS - {"cli"}))
 def test_parts_use_only_what_lies_below_them(part):
-    assert parts_used_by((PACKAGE / part).rglob("*.py")) <= ALLOWED[part] | {part}
+    assert parts_used_by((PACKAGE / part).rglob("*.py")) <= ALLOWED[part] | {part, "pages"}
 
 
 def test_the_single_modules_use_no_part():
