@@ -90,6 +90,7 @@ class Lan:
     gateway: IPv6Address
     hosts: tuple[Host, ...]
     mtu: int = 1500
+    advertise: bool = False  # whether its switch sends router advertisements
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ _TOP_KEYS = ("version", "wire", "mtu", "defaults", "routers", "links", "lans")
 _DEFAULT_KEYS = ("kind", "profile", "device_id", *settings.KEYS)
 _ROUTER_KEYS = ("address", "link_local", "grpc", *_DEFAULT_KEYS)
 _LINK_KEYS = ("between", "cost", "mtu", "ports", "macs")
-_LAN_KEYS = ("router", "prefix", "gateway", "hosts", "port", "mac", "mtu")
+_LAN_KEYS = ("router", "prefix", "gateway", "hosts", "port", "mac", "mtu", "advertise")
 _HOST_KEYS = ("address", "mac", "listed")
 _NAME = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,31}"
 _GRPC = r"(\[[0-9a-fA-F:.]+\]|[A-Za-z0-9][A-Za-z0-9_.-]*):\d{1,5}"
@@ -164,6 +164,7 @@ class _Reader:
             self._new_address(gateway, prefix),
             tuple(self._host(host, node, name, prefix) for host, node in entries),
             self._mtu_of(fields),
+            "advertise" in fields and fields["advertise"].boolean(),
         )
 
     def _host(self, name_node: Node, node: Node, lan: str, prefix: IPv6Network) -> Host:

@@ -51,6 +51,7 @@ def _lan(lan: Lan) -> dict[str, Any]:
         "prefix": str(lan.prefix),
         "gateway": str(lan.gateway),
         "mtu": lan.mtu,
+        **({"advertise": True} if lan.advertise else {}),
         "hosts": {
             host.name: {"address": str(host.address), "mac": host.mac, "listed": host.listed}
             for host in lan.hosts
