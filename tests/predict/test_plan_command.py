@@ -60,6 +60,37 @@ def test_upgrading_a_large_graph(plan, tmp_path):
     assert result["upgrades"][-1]["network_saving"] == result["network_saving"] > 0.7
 
 
+@pytest.fixture
+def chain(tmp_path):
+    def chain(length):
+        nodes = "".join(f'node [ id {n} label "Town {n}" ]' for n in range(length))
+        edges = "".join(f"edge [ source {n - 1} target {n} ]" for n in range(1, length))
+        (path := tmp_path / "chain.gml").write_text(f"graph [ {nodes} {edges} ]")
+        return path
+
+    return chain
+
+
+@pytest.mark.parametrize(
+    ("routers", "note"),
+    [(63, None), (64, "is raised to 65"), (254, "is raised to 255"), (255, "would get nothing")],
+)
+def test_a_path_that_is_too_long_gets_a_note(plan, chain, routers, note):
+    notes = plan(f"{chain(routers)} --receivers {routers - 1} --size 900 --json")["notes"]
+    assert [note in text for text in notes] == [True] * bool(note)
+
+
+def test_a_group_that_is_too_large_gets_a_note(chain, capsys):
+    assert main(f"plan {chain(2)} --per-stub 5001 --size 900 --support none".split()) == 0
+    assert "at most 10,000 receivers, so these 10,002 need 2 senders" in capsys.readouterr().err
+
+
+def test_support_takes_the_names_that_sender_takes(plan, chain):
+    start = f"{chain(3)} --per-stub 3 --json --support"
+    assert plan(f"{start} 1,2") == plan(f"{start} 1,Town?2") != plan(f"{start} 1")
+    assert plan("diamond --support R4 --json") == plan("diamond --support r4 --json")
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

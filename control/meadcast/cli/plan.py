@@ -12,17 +12,45 @@ example:
 import argparse
 import json
 import sys
+from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 from meadcast import topology as topologies
 from meadcast.errors import MeadcastError
 from meadcast.planning import format_plan, format_tree, options
-from meadcast.predict import Group, Prediction, Predictor, choose_group, graphml, report, upgrade
-from meadcast.predict.group import mode_of
+from meadcast.predict import (
+    Group,
+    Prediction,
+    Predictor,
+    choose_group,
+    gml,
+    graphml,
+    lab_files,
+    report,
+    upgrade,
+)
+from meadcast.predict.group import mode_of, router_words
+from meadcast.predict.limits import caveats
 from meadcast.predict.upgrades import MAX_UPGRADES
 from meadcast.predict.use_cases import TOPOLOGY, USE_CASES, with_support
+from meadcast.sender.receivers import MAX_GROUP
 from meadcast.textfile import read_text
+from meadcast.topology.foreign import Format, format_of
 from meadcast.topology.model import Mode, Topology
+
+_GRAPH_READERS = {
+    Format.GRAPHML: graphml.parse,
+    Format.GML: gml.parse,
+    Format.CONTAINERLAB: lab_files.parse_containerlab,
+    Format.P4_TUTORIAL: lab_files.parse_p4_tutorial,
+}
+
+
+class _Network(NamedTuple):
+    topology: Topology
+    groups: list[Group]
+    names: Mapping[str, str] = {}  # of a graph's routers, also by their ids
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,9 +58,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "network",
         metavar="NETWORK",
-        help="a topology's file or name, a GraphML file, or a use case of the thesis: uc1 to uc4",
+        help="a topology's file or name, a use case of the thesis (uc1 to uc4), or a graph: "
+        "GraphML, GML, containerlab's file or the P4 tutorials' topology.json",
     )
-    add("--sender", metavar="NAME", help="a host, or a GraphML node (default: the first)")
+    add("--sender", metavar="NAME", help="a host, or a graph's node (default: the first)")
     add(
         "--receivers",
         nargs="+",
@@ -45,7 +74,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--per-stub",
         type=int,
         metavar="N",
-        help="receivers on each LAN (default: all its hosts; 1 for GraphML and the use cases)",
+        help="receivers on each LAN (default: all its hosts; 1 for graphs and the use cases)",
     )
     add(
         "--support",
@@ -68,42 +97,48 @@ def run(args: argparse.Namespace) -> int:
         raise MeadcastError(f"--per-stub must be at least 1, not {args.per_stub}")
     if args.upgrade is not None and not 1 <= args.upgrade <= MAX_UPGRADES:
         raise MeadcastError(f"--upgrade takes 1 to {MAX_UPGRADES} routers, not {args.upgrade}")
-    topology, groups = _network(args)
+    notes: list[str] = []
+    topology, groups, names = _network(args, notes)
     if args.support:
-        topology = with_support(topology, args.support)
+        topology = with_support(topology, router_words(args.support, topology, names))
     elif args.upgrade and all(mode_of(r) is Mode.EXTENDED for r in topology.routers.values()):
-        _note("no router is left to upgrade, so starting from --support none")
+        notes.append("no router is left to upgrade, so starting from --support none")
         topology = with_support(topology, ["none"])
     predictor = Predictor(topology, groups, options.planner_from(args, topology.wire))
+    notes += caveats(predictor, max(len(group.receivers) for group in groups), MAX_GROUP)
+    for note in notes:
+        print(f"meadcast plan: {note}", file=sys.stderr)
     if args.upgrade:
         steps, prediction = upgrade(predictor, args.upgrade, args.size)
     else:
         steps, prediction = None, predictor.predict(args.size)
     _print_plans(args, topology, prediction)
     if args.json:
-        print(json.dumps(report.as_json(prediction, steps), indent=2))
+        print(json.dumps(report.as_json(prediction, steps) | {"notes": notes}, indent=2))
     else:
         print(report.as_text(prediction, steps, args.links))
     return 0
 
 
-def _network(args: argparse.Namespace) -> tuple[Topology, list[Group]]:
+def _network(args: argparse.Namespace, notes: list[str]) -> _Network:
     path = Path(args.network)
     if not path.exists() or path.is_dir():
         if case := USE_CASES.get(args.network.lower()):
             if args.sender or args.receivers:
                 raise MeadcastError(f"{path} has its own hosts; to choose them, plan {TOPOLOGY}")
-            return topologies.load(TOPOLOGY), case.groups(args.per_stub or 1)
+            return _Network(topologies.load(TOPOLOGY), case.groups(args.per_stub or 1))
         topology = topologies.load(args.network)
-    elif graphml.recognises(text := read_text(path, topologies.MAX_FILE_BYTES)):
-        graph = graphml.parse(text, path)
-        topology, group = graph.with_hosts(args.sender, args.receivers, args.per_stub or 1)
-        if apart := len(graph.topology.routers) - len(topology.routers):
-            _note(f"left out {apart} of {len(graph.topology.routers)} nodes: no path to the sender")
-        return topology, [group]
-    else:
+    elif not (kind := format_of(text := read_text(path, topologies.MAX_FILE_BYTES))):
         topology = topologies.loads(text, path)
-    return topology, [choose_group(topology, args.sender, args.receivers, args.per_stub)]
+    elif (graph := _GRAPH_READERS[kind](text, path)).topology.hosts:
+        topology = graph.topology
+    else:
+        topology, group = graph.with_hosts(args.sender, args.receivers, args.per_stub or 1)
+        nodes = len(graph.topology.routers)
+        if apart := nodes - len(topology.routers):
+            notes.append(f"left out {apart} of {nodes} nodes: no path to the sender")
+        return _Network(topology, [group], graph.names)
+    return _Network(topology, [choose_group(topology, args.sender, args.receivers, args.per_stub)])
 
 
 def _print_plans(args: argparse.Namespace, topology: Topology, prediction: Prediction) -> None:
@@ -115,7 +150,3 @@ def _print_plans(args: argparse.Namespace, topology: Topology, prediction: Predi
             print(format_tree(tree, names), end="\n\n", file=output)
         if args.print_groups:
             print(format_plan(plan, names), end="\n\n", file=output)
-
-
-def _note(text: str) -> None:
-    print(f"meadcast plan: {text}", file=sys.stderr)

@@ -1,6 +1,7 @@
 """Who sends to whom on a topology, and which of its routers take part."""
 
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -52,6 +53,7 @@ def resolve(
 ) -> list[str]:
     """The known names meant by words in either letter case, which may be lists with commas."""
     folded = {name.casefold(): name for name in known}
+    spellings = Counter(name.casefold() for name in known)
     names = []
     for typed in words:
         word = typed if typed in known else unicodedata.normalize("NFC", typed)
@@ -62,8 +64,30 @@ def resolve(
                 namesakes = [name for name in known if name.startswith(f"{part}#")]
                 hint = suggest("", namesakes) if namesakes else suggest(part, known)
                 raise MeadcastError(f"there is no {kind} {part[:60]!r}; {hint}")
+            if name != part and spellings[part.casefold()] > 1:
+                twins = " or ".join(twin for twin in known if twin.casefold() == part.casefold())
+                raise MeadcastError(f"{part} could be {twins}: write it as one of them")
             names.append(name)
     return names
+
+
+def router_words(words: Iterable[str], topology: Topology, ids: Mapping[str, str]) -> list[str]:
+    """The words with routers' own names for their ids and other spellings. Patterns stay."""
+    known = {**ids, **{name: name for name in topology.routers}}
+
+    def meant(word: str) -> list[str]:
+        if word in ("all", "none"):  # although a graph may have a node called None
+            return [word]
+        try:
+            names = [known[name] for name in resolve([word], known, "router")]
+        except MeadcastError:
+            if any(name.startswith(f"{word}#") for name in known):
+                raise
+            parts = word.split(",")
+            return [name for part in parts for name in meant(part.strip())] if parts[1:] else [word]
+        return [name for name in names if name in topology.routers]  # not those left out
+
+    return [name for word in words for name in meant(word)]
 
 
 def mode_of(router: Router) -> Mode:

@@ -1,13 +1,13 @@
 """Reads receivers as people write them: in arguments, in files and in calls."""
 
 import re
-import socket
 from collections.abc import Iterable
 from ipaddress import IPv6Address
 from pathlib import Path
 
 from meadcast.addresses import is_routable, parse_address, parse_port
 from meadcast.errors import MeadcastError
+from meadcast.sender import host_names, receiver_file
 from meadcast.textfile import read_text
 from meadcast.wire import Receiver
 
@@ -15,10 +15,8 @@ MAX_GROUP = 10_000
 ANY_PORT = 0  # for an entry without a port, where the sender knows what that means
 
 _MAX_FILE_BYTES = 4 << 20
+_ADD_HEADER = "head the columns Address and Port"
 _WITH_PORT = re.compile(r"\[([^\]]*)\](?::(.*))?|([^:]*):([^:]*)")
-_HOST_NAME = re.compile(r"(?=.*[a-zA-Z])\w[\w-]{0,62}(\.\w[\w-]{0,62})*\.?", re.ASCII)
-# Text pasted from a page or a spreadsheet brings quotes and invisible characters with it.
-_WORD = re.compile(r"""[^\s,;"'\u200b-\u200f\u2018\u2019\u201c\u201d\u2060\ufeff]+""")
 
 
 def parse_receiver(entry: str | Receiver, port: int | None) -> Receiver:
@@ -32,7 +30,7 @@ def parse_receiver(entry: str | Receiver, port: int | None) -> Receiver:
         host, own_port = match.group(1, 2) if host.startswith("[") else match.group(3, 4)
         if own_port is not None:
             port = parse_port(own_port)
-    address = parse_address(_resolve(host) if _HOST_NAME.fullmatch(host) else host)
+    address = parse_address(host_names.resolve(host) if host_names.is_name(host) else host)
     if port is None:
         raise MeadcastError(f"{host} has no port: write [{address}]:5001, or give a port for all")
     return Receiver(address, port)
@@ -42,12 +40,20 @@ def parse_arguments(
     arguments: list[str], files: Iterable[Path], port: int | None = None
 ) -> tuple[list[Receiver], int | None]:
     """The receivers of a command line and its files, and the port if that is its last word."""
-    words = [word for argument in arguments for word in _WORD.findall(argument)]
+    words = [word for argument in arguments for word in receiver_file.WORD.findall(argument)]
+    files = list(files)
     if words and words[-1].lstrip("-").isdigit():
-        port = parse_port(words.pop())
+        if port is None or not host_names.is_listed(words[-1]):
+            port = parse_port(words.pop())
+        elif files or len(words) > 1:
+            raise MeadcastError(receiver_file.either_host_or_port(words[-1]))
     receivers = dict.fromkeys(parse_receiver(word, port) for word in words)
     for path in files:
         receivers |= dict.fromkeys(read_receivers(path, port))
+    if not receivers and files:
+        raise MeadcastError(
+            f"no receivers in {files[0]}; a line that starts with # or ; is a comment"
+        )
     if not receivers:
         raise MeadcastError("no receivers: give their addresses and a port, or --receivers FILE")
     check_group_size(len(receivers))
@@ -55,18 +61,35 @@ def parse_arguments(
 
 
 def read_receivers(path: Path, port: int | None) -> list[Receiver]:
-    """The receivers in a file: any number on a line, and `#` starts a comment."""
+    """The receivers in a list or a table. `#`, and `;` at the start of a line, start a comment."""
     receivers: dict[Receiver, None] = {}
-    for number, line in enumerate(read_text(path, _MAX_FILE_BYTES).split("\n"), 1):
-        try:
-            for word in _WORD.findall(line.partition("#")[0]):
-                if word.isdigit():
-                    raise MeadcastError(f"write a port with its address, as [fd14::1]:{word[:5]}")
-                receivers[parse_receiver(word, port)] = None
+    try:
+        for entry in receiver_file.entries(read_text(path, _MAX_FILE_BYTES)):
+            try:
+                receivers[_from_file(entry, port, first=not receivers)] = None
                 check_group_size(len(receivers))
-        except MeadcastError as error:
-            raise MeadcastError(f"{path}:{number}: {error}") from None
+            except MeadcastError as error:
+                raise receiver_file.LineError(entry.line, str(error)) from None
+    except receiver_file.LineError as error:
+        raise MeadcastError(f"{path}:{error.line}: {error}") from None
     return list(receivers)
+
+
+def _from_file(entry: receiver_file.Entry, port: int | None, first: bool) -> Receiver:
+    if entry.text.isdigit() and not host_names.is_listed(entry.text):
+        raise MeadcastError(
+            f"write a port with its address, as [fd14::1]:{entry.text[:5]}, or {_ADD_HEADER}"
+        )
+    own_port = parse_port(entry.port) if entry.port else None
+    try:
+        receiver = parse_receiver(entry.text, own_port or port)
+    except MeadcastError as error:
+        if first and not entry.headed and "::" not in entry.text:
+            raise MeadcastError(f"{error}. If this is a title, add a # or {_ADD_HEADER}") from None
+        raise
+    if own_port and receiver.port != own_port:
+        raise MeadcastError(f"two ports are given, {receiver.port} and {own_port}: remove one")
+    return receiver
 
 
 def check_group_size(count: int) -> None:
@@ -76,14 +99,3 @@ def check_group_size(count: int) -> None:
 
 def format_receiver(receiver: Receiver) -> str:
     return f"[{receiver.address}]:{receiver.port}" if receiver.port else str(receiver.address)
-
-
-def _resolve(name: str) -> str:
-    try:
-        found = socket.getaddrinfo(name, None, socket.AF_INET6, socket.SOCK_DGRAM)
-    except OSError as error:
-        raise MeadcastError(
-            f"no IPv6 address for the name {name[:60]} ({error.strerror}): give its address"
-        ) from None
-    addresses = [str(entry[4][0]) for entry in found]
-    return next((text for text in addresses if is_routable(IPv6Address(text))), addresses[0])

@@ -5,7 +5,7 @@ from pathlib import Path
 from meadcast.errors import MeadcastError
 from meadcast.resources import TOPO_DIR
 from meadcast.textfile import read_text
-from meadcast.topology import document, reader, thesis
+from meadcast.topology import document, foreign, reader, thesis
 from meadcast.topology.model import Topology
 from meadcast.topology.writer import dumps
 
@@ -31,6 +31,11 @@ def load(source: str | Path) -> Topology:
 
 def loads(text: str, path: Path | None = None) -> Topology:
     """The topology in `text`. Errors name `path`, and key files are found beside it."""
+    if other := foreign.format_of(text):
+        raise MeadcastError(
+            f"{path or 'the text'} is {other}, which only `meadcast plan` reads; "
+            "write a topology with `routers`, `links` and `lans`, and their IPv6 addresses"
+        )
     root = document.parse(text, str(path or "topology"))
     if thesis.recognises(root):
         root = thesis.translate(root)

@@ -22,8 +22,14 @@ _MAX_DEPTH = 16
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _STARTS_AS_JSON = re.compile(r"\s*(\{|/[*/])")
 _STRING_OR_COMMENT = re.compile(r'"(?:[^"\\\n]|\\.)*+"?|//[^\n]*|/\*.*?(?:\*/|\Z)', re.DOTALL)
-# libyaml takes the first colon of `[::/0]` for the start of a value.
-_BARE_PREFIX = re.compile(r"([\[,] ?)(::[0-9a-fA-F:]*/\d+)(?= *[\],])")
+# YAML takes a colon at either end of an address for a key's, and `[::1]:9559` for a list.
+_BARE_IPV6 = re.compile(
+    r"""(?<![^\s\[{,]) (?:
+        "(?:[^"\\\n]|\\.)*+"? | '[^'\n]*+'? | \#.*  # these stay as they are
+        | ( \[[\da-f:.]++\]:\w++ | ::[\da-f:./]*+ | [\da-f:]++(?<=::) ) (?=[ \t]*+(?:[\]},\#]|$))
+    )""",
+    re.VERBOSE | re.IGNORECASE | re.MULTILINE,
+)
 _ODD_SPACES = str.maketrans("\u00a0\u2007\u202f", "   ", "\u200b\ufeff")
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
@@ -130,14 +136,14 @@ def suggest(word: str, known: Collection[str]) -> str:
     return "expected one of " + ", ".join(names[:16]) + (", ..." if len(names) > 16 else "")
 
 
-def parse(text: str, file: str) -> Node:
+def parse(text: str, file: str, skip_aliases: bool = False) -> Node:
     text = text.translate(_ODD_SPACES)
     if _STARTS_AS_JSON.match(text):
         # Without its comments and tabs, JSON is YAML, which allows trailing commas.
         text = _STRING_OR_COMMENT.sub(_blank_comment, text).replace("\t", " ")
-    text = _BARE_PREFIX.sub(r'\1"\2"', text)
+    text = _BARE_IPV6.sub(lambda found: f'"{found[1]}"' if found[1] else found[0], text)
     try:
-        documents = _Builder(yaml.parse(text, _LOADER), file).documents()
+        documents = _Builder(yaml.parse(text, _LOADER), file, skip_aliases).documents()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
         cure = _cure("".join(text.split("\n")[line : line + 1]))
@@ -152,7 +158,9 @@ def parse(text: str, file: str) -> Node:
 def _cure(line: str) -> str:
     if line.lstrip().startswith("```"):
         return "; remove the ``` lines that came with the text"
-    return "; indent with spaces, not tabs" if "\t" in line else ""
+    if "\t" in line:
+        return "; indent with spaces, not tabs"
+    return "; put the address in quotes" if "::" in line else ""
 
 
 def _blank_comment(match: re.Match[str]) -> str:
@@ -160,8 +168,9 @@ def _blank_comment(match: re.Match[str]) -> str:
 
 
 class _Builder:
-    def __init__(self, events: Iterator[Any], file: str) -> None:
+    def __init__(self, events: Iterator[Any], file: str, skip_aliases: bool) -> None:
         self._events = events
+        self._skip_aliases = skip_aliases
         self._file = file
 
     def documents(self) -> list[Node]:
@@ -177,7 +186,10 @@ class _Builder:
         if isinstance(event, yaml.ScalarEvent):
             return Node(event.value, self._file, line)
         if isinstance(event, yaml.AliasEvent):
-            Node("", self._file, line).fail("aliases are not supported; use `defaults`")
+            nothing = Node("", self._file, line)
+            if not self._skip_aliases:
+                nothing.fail("aliases are not supported; use `defaults`")
+            return nothing
         if depth == _MAX_DEPTH:
             Node("", self._file, line).fail(f"nested more than {_MAX_DEPTH} deep")
         children = []
