@@ -42,7 +42,7 @@ topology:
     - {type: dummy, endpoint: {node: pc, interface: eth3}}
 """
 
-TUTORIAL = """{"hosts": {"h1": {"ip": "10.0.1.1/24"}, "h2": {}}, "switches": {"s1": {}, "s2": {}},
+TUTORIAL = """{"hosts": {"h1": {"x": "\\ud83d\\ude00"}, "h2": {}}, "switches": {"s1": {}, "s2": {}},
 "links": [["h1", "s1-p1"], ["s1-p2", "s2-p12", "0", 0.5], ["s2-p1", "h2"]]}"""
 
 
@@ -73,7 +73,7 @@ def test_gml(tmp_path, encoding):
         ("source 3", "source 4", ":9: an edge ends at '4'"),
         ('"x"', "New York", ":9: 'York' has no value; put text in quotes"),
         ('"x"', '"x', ":9: a quote is never closed"),
-        ("\n]", "\n] ]", ":10: expected a GML key, found ']'"),
+        ("\n]", "\n] ]", ":10: ']' is no GML key"),
     ],
 )
 def test_bad_gml_is_refused_by_line(old, new, message):

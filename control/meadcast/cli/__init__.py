@@ -4,6 +4,7 @@ import argparse
 import importlib
 import io
 import os
+import re
 import signal
 import sys
 from collections.abc import Sequence
@@ -26,6 +27,11 @@ _COMMANDS = {
     "plan": "predict what MEADcast would save on a network",
     "bench": "measure savings, loss and speed in the lab",
 }
+# Known by its words, because a lab reports the errors of its processes as text.
+_PROTOBUF_CLASH = re.compile(
+    r"TypeError: Descriptors cannot|VersionError: .*Protobuf"
+    r"|(Import|ModuleNotFound)Error: .*'google(\.protobuf[\w.]*)?'"
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -43,18 +49,20 @@ def main(argv: Sequence[str] | None = None) -> int:
     _prepare_output()
     arguments = list(sys.argv[1:] if argv is None else argv)
     command = _top_parser().parse_args(arguments[:1]).command
-    module = importlib.import_module(f"{__name__}.{command.replace('-', '_')}")
-    parser = _Parser(prog=f"meadcast {command}", description=module.__doc__)
-    module.add_arguments(parser)
     try:
+        module = importlib.import_module(f"{__name__}.{command.replace('-', '_')}")
+        parser = _Parser(prog=f"meadcast {command}", description=module.__doc__)
+        module.add_arguments(parser)
         status: int = module.run(parser.parse_args(arguments[1:]))
         sys.stdout.flush()
     except BrokenPipeError:
         # Python flushes once more on exit, which must not fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 128 + signal.SIGPIPE
-    except (MeadcastError, OSError) as error:
-        print(f"{parser.prog}: {_one_line(_cause(error))}", file=sys.stderr)
+    except Exception as error:
+        if not (cause := _cause(error)):
+            raise
+        print(f"meadcast {command}: {_one_line(cause)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
@@ -69,9 +77,17 @@ def _prepare_output() -> None:
         sys.stdout.reconfigure(errors="replace")
 
 
-def _cause(error: Exception) -> str:
+def _cause(error: Exception) -> str | None:
+    """What to tell the user, or None for a fault of the program's own."""
+    if _PROTOBUF_CLASH.search(f"{type(error).__name__}: {error}"):
+        return (
+            "this needs protobuf 3.20, for P4Runtime, and another is installed here; "
+            "give meadcast an environment of its own, with `pipx install .` in its checkout"
+        )
+    if not isinstance(error, MeadcastError | OSError):
+        return None
     if not isinstance(error, OSError) or not error.strerror:
-        return str(error)
+        return str(error) or type(error).__name__
     return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
 
 

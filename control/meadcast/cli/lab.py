@@ -17,6 +17,7 @@ import os
 import re
 import shlex
 import signal
+import socket
 import sys
 import textwrap
 from collections.abc import Callable, Iterator
@@ -99,13 +100,24 @@ def _up(args: argparse.Namespace) -> None:
     meadcast lab up campus --capable 'r?,r??' --lab big
     """
     topology = options.chosen_topology(args)
-    for warning in limits.kernel_warnings(topology):
+    for warning in (*limits.kernel_warnings(topology), *_name_warnings(topology)):
         print(f"meadcast lab: warning: {warning}", file=sys.stderr)
     controller = None if args.no_controller else args.controller_options
     lab = Lab.up(topology, args.lab, target=args.target, controller=controller)
     lab.detach()
     print(f"Lab {lab.name!r} is up: {options.summary(lab)}.")
     print(f"Its logs are in {lab.directory}.")
+
+
+def _name_warnings(topology: Topology) -> Iterator[str]:
+    """meadcast reads the lab's hosts file itself. Other programs leave that to the C library."""
+    first: dict[str, str] = {}
+    for name in (*topology.routers, *topology.hosts):
+        if (twin := first.setdefault(name.lower(), name)) != name:
+            yield f"programs other than meadcast take {name} for {twin}; give them its address"
+        with contextlib.suppress(OSError):
+            number = socket.inet_ntoa(socket.inet_aton(name))
+            yield f"programs other than meadcast take {name} for {number}; give them its address"
 
 
 def _exec(args: argparse.Namespace) -> int:

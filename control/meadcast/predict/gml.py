@@ -54,7 +54,7 @@ def _nodes_and_edges(text: str, sketch: Sketch) -> Iterator[_Block]:
                 yield block
             continue
         if not _KEY.fullmatch(token):
-            sketch.fail(f"expected a GML key, found {token[:LONGEST_LABEL]!r}", line)
+            sketch.fail(f"{token[:LONGEST_LABEL]!r} is no GML key; put text in quotes", line)
         _, value = next(tokens, (line, "]"))
         if value == "]":
             sketch.fail(f"{token[:LONGEST_LABEL]!r} has no value; put text in quotes", line)

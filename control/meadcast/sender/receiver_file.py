@@ -53,7 +53,7 @@ def entries(text: str) -> Iterator[Entry]:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip(' \t"\u00a0\u200b\ufeff').startswith(("#", ";"))
+    return line.lstrip(' \t"\u00a0\u200b\ufeff').startswith(("#", ";", "```"))
 
 
 def _listed(lines: Sequence[str], skipped: int) -> Iterator[Entry]:

@@ -4,6 +4,7 @@ Scalars stay text until their reader asks for a type, so YAML never guesses that
 boolean or that a MAC address is a number in base 60.
 """
 
+import json
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -30,6 +31,8 @@ _BARE_IPV6 = re.compile(
     )""",
     re.VERBOSE | re.IGNORECASE | re.MULTILINE,
 )
+# JSON writes a character past U+FFFF as two escapes, which YAML refuses.
+_ESCAPE = re.compile(r"\\(?:(u[dD][89abAB][\da-fA-F]{2}\\u[dD][c-fC-F][\da-fA-F]{2})|.)", re.ASCII)
 _ODD_SPACES = str.maketrans("\u00a0\u2007\u202f", "   ", "\u200b\ufeff")
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
@@ -141,6 +144,9 @@ def parse(text: str, file: str, skip_aliases: bool = False) -> Node:
     if _STARTS_AS_JSON.match(text):
         # Without its comments and tabs, JSON is YAML, which allows trailing commas.
         text = _STRING_OR_COMMENT.sub(_blank_comment, text).replace("\t", " ")
+        text = _ESCAPE.sub(
+            lambda found: json.loads(f'"{found[0]}"') if found[1] else found[0], text
+        )
     text = _BARE_IPV6.sub(lambda found: f'"{found[1]}"' if found[1] else found[0], text)
     try:
         documents = _Builder(yaml.parse(text, _LOADER), file, skip_aliases).documents()
