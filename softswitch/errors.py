@@ -37,17 +37,25 @@ class PacketFault(SoftswitchError):
     """The program did something to a packet that would abort or hang bmv2."""
 
 
-class WriteError(SoftswitchError):
-    """Some updates of a batch failed. `results` has an error or None for each; the rest applied."""
+class BatchError(SoftswitchError):
+    """Part of a batch failed. `results` has an error or None for each item; the rest were done."""
+
+    item: str
 
     def __init__(self, results: Sequence[SoftswitchError | None]) -> None:
         failures = [(index, error) for index, error in enumerate(results) if error]
         index, first = failures[0]
-        super().__init__(
-            f"{len(failures)} of {len(results)} updates failed, first update {index}: {first}",
-            Code.UNKNOWN,
-        )
+        summary = f"{len(failures)} of {len(results)} {self.item}s failed"
+        super().__init__(f"{summary}, first {self.item} {index}: {first}", Code.UNKNOWN)
         self.results = results
+
+
+class WriteError(BatchError):
+    item = "update"
+
+
+class ReadError(BatchError):
+    item = "read"
 
 
 def unsupported(construct: str, name: object = None) -> PipelineError:

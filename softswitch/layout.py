@@ -81,3 +81,4 @@ class Layout:
     counters: dict[str, Array] = field(default_factory=dict)
     meters: dict[str, Array] = field(default_factory=dict)
     registers: dict[str, Array] = field(default_factory=dict)
+    errors: dict[str, int] = field(default_factory=dict)  # the values of the type `error`

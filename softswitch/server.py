@@ -46,8 +46,9 @@ async def serve(options: argparse.Namespace) -> None:
         await server.stop(_GRACE_SECONDS)
         if ports.cpu:
             loop.remove_reader(ports.cpu)
-        for line in ports.losses():
-            _log(line)
+        for loss in ports.losses():
+            if loss.frames:
+                _log(f"frames that {loss.story}: {loss.frames:,}")
 
 
 def _log(line: str) -> None:

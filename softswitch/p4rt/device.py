@@ -1,15 +1,25 @@
 """A loaded pipeline as P4Runtime sees it: entities to write and read."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Protocol
 
 from softswitch.engine import Engine
 from softswitch.errors import Code, SoftswitchError, WriteError
-from softswitch.p4rt.common import DELETE, INSERT, MODIFY, Message
+from softswitch.p4rt.common import DELETE, INSERT, MODIFY, Message, selected
 from softswitch.p4rt.externs import Counters, Meters, Registers
+from softswitch.p4rt.losses import Losses
 from softswitch.p4rt.packet_io import ControllerHeader
 from softswitch.p4rt.replication import Replication
 from softswitch.p4rt.tables import DirectCells, Tables
+from softswitch.ports import Loss
+
+# No pipeline that loads has any of these. Each is given with the field that names its object.
+_ABSENT = {
+    "action_profile_member": "action_profile_id",
+    "action_profile_group": "action_profile_id",
+    "digest_entry": "digest_id",
+    "value_set_entry": "value_set_id",
+}
 
 
 class _Entities(Protocol):
@@ -17,8 +27,22 @@ class _Entities(Protocol):
     def read(self, query: Message, /) -> Iterator[Message]: ...
 
 
+class _Absent:
+    def __init__(self, kind: str) -> None:
+        self._kind = kind
+
+    def write(self, operation: int, message: Message) -> None:
+        raise SoftswitchError(f"the embedded switch has no {self._kind}", Code.UNIMPLEMENTED)
+
+    def read(self, query: Message) -> Iterator[Message]:
+        field = _ABSENT[self._kind]
+        return iter(selected({}, getattr(query, field), field.removesuffix("_id")))
+
+
 class Device:
-    def __init__(self, engine: Engine, p4info: Message) -> None:
+    def __init__(
+        self, engine: Engine, p4info: Message, losses: Callable[[], Iterable[Loss]] = tuple
+    ) -> None:
         self.engine = engine
         self.packet_in = ControllerHeader(p4info, "packet_in")
         self.packet_out = ControllerHeader(p4info, "packet_out")
@@ -33,6 +57,8 @@ class Device:
                 engine, p4info.registers, layout.registers, engine.registers
             ),
             "packet_replication_engine_entry": Replication(engine),
+            "extern_entry": Losses(losses),
+            **{kind: _Absent(kind) for kind in _ABSENT},
         }
 
     def write(self, updates: Iterable[Message]) -> None:

@@ -15,7 +15,10 @@ MAX_CONTROLLERS = 16
 _MAX_WAITING_MESSAGES = 1024
 
 
-def election_id(message: Message) -> int:
+def election_id(message: Message) -> int | None:
+    """None if it is unset, which is not the same as 0: such a controller is never primary."""
+    if not message.HasField("election_id"):
+        return None
     return int(message.election_id.high << 64 | message.election_id.low)
 
 
@@ -25,52 +28,66 @@ class Controller:
     def __init__(self) -> None:
         self.outbox: asyncio.Queue[Message | SoftswitchError | None] = asyncio.Queue()
 
-    def offer(self, message: Message) -> None:
-        """Sends a message that may be lost if the controller does not keep up."""
-        if self.outbox.qsize() < _MAX_WAITING_MESSAGES:
+    def offer(self, message: Message) -> bool:
+        """Sends a message, unless the controller does not keep up."""
+        has_room = self.outbox.qsize() < _MAX_WAITING_MESSAGES
+        if has_room:
             self.outbox.put_nowait(message)
+        return has_room
 
 
 class Election:
     def __init__(self, device_id: int) -> None:
         self._device_id = device_id
-        self._ids: dict[Controller, int] = {}
+        self._joined: dict[Controller, int | None] = {}
+
+    @property
+    def _ids(self) -> dict[Controller, int]:
+        return {each: number for each, number in self._joined.items() if number is not None}
 
     @property
     def primary(self) -> Controller | None:
-        return max(self._ids, key=self._ids.__getitem__, default=None)
+        ids = self._ids
+        return max(ids, key=ids.__getitem__, default=None)
 
     def has_joined(self, controller: Controller) -> bool:
-        return controller in self._ids
+        return controller in self._joined
 
     def require_primary(self, request: Message) -> None:
-        if election_id(request) != max(self._ids.values(), default=None):
-            message = f"election id {election_id(request)} is not the primary controller's"
+        number = election_id(request)
+        if number is None:
+            raise SoftswitchError("the request has no election id", Code.PERMISSION_DENIED)
+        if number != max(self._ids.values(), default=None):
+            message = f"election id {number} is not the primary controller's"
             raise SoftswitchError(message, Code.PERMISSION_DENIED)
 
-    def bid(self, controller: Controller, number: int) -> None:
+    def bid(self, controller: Controller, number: int | None) -> None:
         if number in self._ids.values() and self._ids.get(controller) != number:
             raise SoftswitchError(f"another controller has election id {number}")
-        if controller not in self._ids and len(self._ids) >= MAX_CONTROLLERS:
+        if controller not in self._joined and len(self._joined) >= MAX_CONTROLLERS:
             message = f"{MAX_CONTROLLERS} controllers are connected, which is the limit"
             raise SoftswitchError(message, Code.RESOURCE_EXHAUSTED)
         before = self.primary
-        self._ids[controller] = number
-        self._tell([controller] if self.primary is before else list(self._ids))
+        self._joined[controller] = number
+        self._tell([controller] if self.primary is before else list(self._joined))
 
     def leave(self, controller: Controller) -> None:
         was_primary = self.primary is controller
-        self._ids.pop(controller, None)
+        self._joined.pop(controller, None)
         if was_primary:
-            self._tell(list(self._ids))
+            self._tell(list(self._joined))
 
     def _tell(self, controllers: list[Controller]) -> None:
+        primary = self.primary
         for controller in controllers:
             response = p4runtime_pb2.StreamMessageResponse()
             update = response.arbitration
             update.device_id = self._device_id
-            update.election_id.high, update.election_id.low = divmod(max(self._ids.values()), 2**64)
-            is_primary = controller is self.primary
-            update.status.code = int(Code.OK if is_primary else Code.ALREADY_EXISTS)
-            update.status.message = "primary" if is_primary else "another controller is primary"
+            code, text = Code.NOT_FOUND, "there is no primary"
+            if primary:
+                update.election_id.high, update.election_id.low = divmod(self._ids[primary], 2**64)
+                code, text = Code.ALREADY_EXISTS, "another controller is primary"
+            if controller is primary:
+                code, text = Code.OK, "primary"
+            update.status.code, update.status.message = int(code), text
             controller.outbox.put_nowait(response)

@@ -1,19 +1,19 @@
 """Converts a table entry's key between P4Runtime's form and the engine's."""
 
+from collections.abc import Mapping
+
 from softswitch.errors import SoftswitchError
 from softswitch.layout import FieldMatch, Match, Table, ones, prefix_mask
 from softswitch.p4rt.common import Message, decode, encode, mismatch
 
 _KINDS = {2: "exact", 3: "lpm", 4: "ternary", 5: "range", 6: "optional"}
+_ERROR_BITS = 32
 
 
 class KeyFormat:
-    def __init__(self, info: Message, table: Table) -> None:
+    def __init__(self, info: Message, table: Table, errors: Mapping[str, int]) -> None:
         self._has_priorities = table.has_priorities
-        self._fields = [
-            _Field(field.id, field.name, _KINDS.get(field.match_type, ""), field.bitwidth)
-            for field in info.match_fields
-        ]
+        self._fields = [_Field(field, errors) for field in info.match_fields]
         described = [(f.kind.replace("optional", "ternary"), f.width) for f in self._fields]
         if described != [(field.kind, field.width) for field in table.key]:
             raise mismatch("the key of table", info)
@@ -37,9 +37,15 @@ class KeyFormat:
 
 
 class _Field:
-    def __init__(self, number: int, name: str, kind: str, width: int) -> None:
-        self.id, self.name, self.kind, self.width = number, name, kind, width
-        self.wildcard = {"exact": None, "range": (0, ones(width))}.get(kind, (0, 0))
+    """p4c gives a key of the type `error` no width, which makes its values strings: their names."""
+
+    def __init__(self, info: Message, errors: Mapping[str, int]) -> None:
+        is_error = not info.bitwidth and not info.type_name.name
+        self.id, self.name, self.kind = info.id, info.name, _KINDS.get(info.match_type, "")
+        self.width = _ERROR_BITS if is_error else info.bitwidth
+        self.wildcard = {"exact": None, "range": (0, ones(self.width))}.get(self.kind, (0, 0))
+        self._codes = {n.encode(errors="replace"): code for n, code in errors.items() if is_error}
+        self._names = {code: name for name, code in self._codes.items()}
 
     def parse(self, match: Message | None) -> FieldMatch:
         if match is None:
@@ -61,7 +67,7 @@ class _Field:
             return low, high
         value, mask = self._decode(match.value), ones(self.width)
         if self.kind == "ternary":
-            mask = self._decode(match.mask)
+            mask = decode(match.mask, self.width, self.name)
         elif self.kind == "lpm":
             if not 0 <= match.prefix_len <= self.width:
                 raise SoftswitchError(f"{self.name} has no prefix of {match.prefix_len} bits")
@@ -71,14 +77,22 @@ class _Field:
         return value, mask
 
     def _decode(self, data: bytes) -> int:
-        return decode(data, self.width, self.name)
+        if not self._codes:
+            return decode(data, self.width, self.name)
+        if data not in self._codes:
+            known = b", ".join(self._codes).decode()
+            raise SoftswitchError(f"{self.name} takes the name of an error: {known}")
+        return self._codes[data]
+
+    def _encode(self, value: int) -> bytes:
+        return self._names.get(value) or encode(value)
 
     def fill(self, message: Message, first: int, second: int) -> None:
         match = getattr(message, self.kind)
         if self.kind == "range":
-            match.low, match.high = encode(first), encode(second)
+            match.low, match.high = self._encode(first), self._encode(second)
             return
-        match.value = encode(first)
+        match.value = self._encode(first)
         if self.kind == "ternary":
             match.mask = encode(second)
         elif self.kind == "lpm":

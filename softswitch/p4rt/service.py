@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import itertools
 from collections.abc import AsyncIterator
 from typing import Any, NoReturn
 
@@ -11,7 +10,7 @@ from google.rpc import status_pb2
 from p4.v1 import p4runtime_pb2
 
 from softswitch.engine import MAX_FRAME, Engine
-from softswitch.errors import Code, SoftswitchError, WriteError
+from softswitch.errors import BatchError, Code, ReadError, SoftswitchError
 from softswitch.p4rt.common import Message
 from softswitch.p4rt.device import Device
 from softswitch.p4rt.election import Controller, Election, election_id
@@ -54,14 +53,21 @@ class Service:
     async def Read(self, request: Message, context: Context) -> None:
         async with _reporting(context):
             self._require_device_id(request)
+            device = self._device()
             # All is read before any is sent, so that no write comes in between.
-            entities = iter(list(self._device().read(request.entities)))
-        while True:
-            response = p4runtime_pb2.ReadResponse()
-            response.entities.extend(itertools.islice(entities, _ENTITIES_PER_RESPONSE))
-            await context.write(response)
-            if len(response.entities) < _ENTITIES_PER_RESPONSE:
-                return
+            found: list[Message] = []
+            results: list[SoftswitchError | None] = []
+            for query in request.entities:
+                try:
+                    found += list(device.read([query]))
+                    results.append(None)
+                except SoftswitchError as error:
+                    results.append(error)
+            for start in range(0, len(found) or 1, _ENTITIES_PER_RESPONSE):
+                entities = found[start : start + _ENTITIES_PER_RESPONSE]
+                await context.write(p4runtime_pb2.ReadResponse(entities=entities))
+            if any(results):
+                raise ReadError(results)
 
     async def SetForwardingPipelineConfig(self, request: Message, context: Context) -> Message:
         async with _reporting(context), self._loading:
@@ -83,8 +89,9 @@ class Service:
     async def GetForwardingPipelineConfig(self, request: Message, context: Context) -> Message:
         async with _reporting(context):
             self._require_device_id(request)
-            self._device()
         response = p4runtime_pb2.GetForwardingPipelineConfigResponse()
+        if self._config is None:
+            return response
         response.config.SetInParent()
         if self._config.HasField("cookie"):
             response.config.cookie.CopyFrom(self._config.cookie)
@@ -123,15 +130,16 @@ class Service:
                 primary
                 and self._committed
                 and self._committed.packet_in.fill(response.packet, frame)
+                and not primary.offer(response)
             ):
-                primary.offer(response)
+                self._ports.unread += 1
 
     async def _load(self, request: Message) -> None:
         config = request.config
         if not config.HasField("p4info") or not config.p4_device_config:
             raise SoftswitchError("the config needs a P4Info, and bmv2 JSON as its device config")
         engine = await asyncio.to_thread(Engine, config.p4_device_config, self._drop_port)
-        device = Device(engine, config.p4info)
+        device = Device(engine, config.p4info, self._ports.losses)
         self._require_primary(request)  # still, after the wait
         if request.action != _Set.VERIFY:
             self._saved, self._config = device, config
@@ -164,7 +172,7 @@ class Service:
             if controller is not self._election.primary:
                 raise SoftswitchError("only the primary sends packets", Code.PERMISSION_DENIED)
             if not self._committed or not self._ports.cpu:
-                message = "packet-out needs a pipeline and --cpu-port"
+                message = f"packet-out needs {'a pipeline' if self._ports.cpu else '--cpu-port'}"
                 raise SoftswitchError(message, Code.FAILED_PRECONDITION)
             frame = self._committed.packet_out.frame(request.packet)
             if not 0 < len(frame) <= MAX_FRAME:
@@ -203,9 +211,9 @@ async def _reporting(context: Context) -> AsyncIterator[None]:
 
 
 async def _abort(context: Context, error: SoftswitchError) -> NoReturn:
-    """A failed batch carries one p4.v1.Error for each of its updates."""
+    """A failed batch carries one p4.v1.Error for each of its items."""
     trailers = []
-    if isinstance(error, WriteError):
+    if isinstance(error, BatchError):
         status = status_pb2.Status(code=int(error.code), message=str(error))
         for result in error.results:
             detail = p4runtime_pb2.Error()

@@ -37,7 +37,7 @@ class _Table:
         self.direct: set[str] = set()
         self._engine, self._info = engine, info
         self._table = compiled(engine.layout.tables, info, "table")
-        self._key = KeyFormat(info, self._table)
+        self._key = KeyFormat(info, self._table, engine.layout.errors)
         self._actions = ActionFormat(info, self._table, actions)
         self._default = _Entry(0, self._table.default)
         addresses = engine.const_entries[self._table.index]
@@ -63,7 +63,9 @@ class _Table:
             self._engine.remove(self._table, self._existing(match).address)
             del self._entries[match]
             return
-        call, cells = self._actions.parse(message), self._direct_cells(message)
+        keeps_action = operation != INSERT and not message.HasField("action")
+        call = self._existing(match).call if keeps_action else self._actions.parse(message)
+        cells = self._direct_cells(message)
         if operation == INSERT:
             address = self._insert(match, call)
         else:

@@ -26,7 +26,10 @@ struct port {
     u32 slot_size, slot_count, next_slot;
     u32 number;
     int socket;
-    u64 unsent;
+    bool served;
+    u64 unsent;      /* frames that the port refused */
+    u64 incomplete;  /* frames too long for a slot, for which the socket had no room either */
+    u64 misdirected; /* frames from this port, or copies, for a port that does not exist */
 };
 
 struct send_queue {
@@ -59,15 +62,17 @@ static void send_queued(struct send_queue *queue)
     queue->count = 0;
 }
 
-static void flush(struct forwarder *forwarder)
+static void flush(struct forwarder *forwarder, struct port *origin)
 {
     struct arena *outputs = &forwarder->engine->outputs;
     for (size_t at = 0; at < outputs->used;) {
         struct output *output = (struct output *)(outputs->start + at);
         struct send_queue *queue = forwarder->queue_of[output->port];
         at += output_size(output->length);
-        if (!queue)
+        if (!queue) {
+            origin->misdirected++;
             continue;
+        }
         queue->frames[queue->count++] = (struct iovec){output->frame, output->length};
         if (queue->count == BATCH)
             send_queued(queue);
@@ -139,6 +144,8 @@ static bool process_from_ring(struct forwarder *forwarder, struct port *port)
     const u8 *frame = frame_of(forwarder, port, slot, &length);
     if (frame)
         process_frame(forwarder->engine, port->number, frame, length);
+    else
+        port->incomplete++;
     release_slot(port, slot);
     return true;
 }
@@ -160,7 +167,7 @@ static void serve_port(struct forwarder *forwarder, struct port *port)
         if (!(port->ring ? process_from_ring : process_from_socket)(forwarder, port))
             break;
     engine_unlock(engine);
-    flush(forwarder);
+    flush(forwarder, port);
 }
 
 /* An interface that goes down leaves an error, which would wake poll until it is read.
@@ -196,8 +203,11 @@ static void add_port(struct forwarder *forwarder, struct port *port)
         queue->messages[i].msg_hdr = (struct msghdr){.msg_iov = &queue->frames[i], .msg_iovlen = 1};
     forwarder->queue_of[port->number] = queue;
     forwarder->waits[forwarder->port_count++] = (struct pollfd){port->socket, POLLIN, 0};
+    if (port->served)
+        return;
 
     /* What arrived while there was no pipeline is stale. */
+    port->served = true;
     struct tpacket2_hdr *slot;
     for (u32 i = 0, length; i < port->slot_count && (slot = filled_slot(port)); i++) {
         frame_of(forwarder, port, slot, &length);

@@ -102,6 +102,16 @@ INLINE u32 varbit_length(const struct packet *p, size_t index)
     return HAS_VARBIT ? p->varbit_length[HAS_VARBIT ? index : 0] : 0;
 }
 
+/* As in bmv2, varbits are compared as numbers, so leading zeros make no difference. */
+HELPER bool varbits_equal(const u8 *one, size_t one_length, const u8 *other, size_t other_length)
+{
+    for (; one_length > other_length && !*one; one_length--)
+        one++;
+    for (; other_length > one_length && !*other; other_length--)
+        other++;
+    return one_length == other_length && !memcmp(one, other, one_length);
+}
+
 INLINE void set_valid(struct packet *p, struct header header, u32 fixed_size)
 {
     if (p->valid[header.index])

@@ -63,6 +63,7 @@ static void reset_metadata(struct packet *p, const u8 *kept, enum instance_type 
 {
     memset(&p->standard, 0, sizeof p->standard);
     memset(&p->meta, 0, sizeof p->meta);
+    EMPTY_VARBIT_METADATA(p)
     restore_fields(p, kept);
     p->standard.instance_type = type;
 }

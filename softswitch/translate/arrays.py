@@ -39,7 +39,7 @@ class FieldLists:
             members = self._lists[integer(node["id"], "a field list's id", 0, 0xFFFF)] = []
             for element in node["elements"]:
                 if element["type"] != "field" or element["value"][0] not in headers.metadata:
-                    raise unsupported("anything but metadata in the field list", node["name"])
+                    raise unsupported("a header or a varbit in the field list", node["name"])
                 header, name = element["value"]
                 members.append(variable := headers.metadata[header][name])
                 if variable not in self._offsets:

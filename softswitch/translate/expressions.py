@@ -74,6 +74,14 @@ class Scope:
             return header, [*header.type.spans, "$valid$"][node["right"]]
         raise unsupported("a field given as", kind)
 
+    def is_varbit(self, node: Json) -> bool:
+        if kind_of(node) not in ("field", "stack_field", "access_field"):
+            return False
+        if kind_of(node) == "field" and unwrap(node)["value"][0] in self.headers.metadata:
+            return False
+        header, name = self.member(node)
+        return name == header.type.varbit
+
     def field(self, node: Json) -> Field:
         if kind_of(node) == "field":
             return self.headers.field(*unwrap(node)["value"])
@@ -113,6 +121,9 @@ class Scope:
                 size = values.variable(f"(u64){self.stack(right).next}", 32)
                 back = values.constant(int(operator == "last_stack_index"))
                 return values.arithmetic("-", size, back)
+            case "==" | "!=" if self.is_varbit(left) and self.is_varbit(right):
+                same = f"varbits_equal({self._varbit(left)}, {self._varbit(right)})"
+                return values.boolean(same if operator == "==" else f"!{same}")
             case "b2d":
                 return self.value(right)
             case "d2b":
@@ -146,6 +157,10 @@ class Scope:
         if operator in values.COMPARISONS:
             return values.compare(values.COMPARISONS[operator], self.value(left), self.value(right))
         raise unsupported("the operator", operator)
+
+    def _varbit(self, node: Json) -> str:
+        header, name = self.member(node)
+        return f"{header.storage(name).first_byte}, {header.varbit_length}"
 
     def _shift_right(self, node: Json, count: Value) -> Value:
         """A slice of a header's field is read where it lies, however wide the field is."""

@@ -71,10 +71,11 @@ class Header:
     type: HeaderType
     index: str
     offset: str
+    is_metadata: bool = False  # a varbit variable, which p4c wraps in a header of its own
 
     @property
     def valid(self) -> str:
-        return f"p->valid[{self.index}]"
+        return "1" if self.is_metadata else f"p->valid[{self.index}]"
 
     @property
     def varbit_length(self) -> str:
@@ -133,7 +134,8 @@ class Headers:
         for stack in program.get("header_stacks", ()):
             self._add_stack(stack["name"], [by_id.pop(number) for number in stack["header_ids"]])
         for node in by_id.values():
-            (self._add_metadata if node["metadata"] else self._add_header)(node)
+            is_plain = node["metadata"] and self._types[node["header_type"]].varbit is None
+            (self._add_metadata if is_plain else self._add_header)(node)
         if max(self._size, sum(each.size for each in self._variables)) > MAX_PACKET_STATE:
             raise unsupported(f"more than {MAX_PACKET_STATE:,} bytes of headers or of metadata")
 
@@ -145,11 +147,14 @@ class Headers:
     def declarations(self) -> list[str]:
         has_varbit = any(header.type.varbit is not None for header in self.headers.values())
         by_size = sorted(self._variables, key=lambda each: -each.size)
+        variables = (each for each in self.headers.values() if each.is_metadata)
+        emptying = " ".join(f"{each.varbit_length} = 0;" for each in variables)
         return [
             f"#define HEADER_COUNT {len(self.headers)}",
             f"#define HEADER_BYTES {self._size}",
             f"#define STACK_COUNT {len(self.stacks)}",
             f"#define HAS_VARBIT {has_varbit:d}",
+            f"#define EMPTY_VARBIT_METADATA(p) {emptying}",
             "struct metadata {",
             *(variable.declaration() for variable in by_size),
             "u8 never_empty;",
@@ -160,7 +165,8 @@ class Headers:
         name, kind = node["name"], self._types[node["header_type"]]
         if kind.bits % 8 or name in self.headers:
             raise PipelineError(f"header {name!r:.80} is repeated, or not a whole number of bytes")
-        header = self.headers[name] = Header(kind, str(len(self.headers)), str(self._size))
+        index = str(len(self.headers))
+        header = self.headers[name] = Header(kind, index, str(self._size), bool(node["metadata"]))
         self._size += kind.size
         return header
 
@@ -172,8 +178,6 @@ class Headers:
 
     def _add_metadata(self, node: Json) -> None:
         kind = self._types[node["header_type"]]
-        if kind.varbit is not None:
-            raise unsupported("the varbit metadata field", kind.varbit)
         fields = self.metadata[node["name"]] = {}
         for name, (_, width, signed) in kind.spans.items():
             if node["name"] == "standard_metadata" and name in _STANDARD:

@@ -29,9 +29,9 @@ class Parser:
         self._scope = primitives.scope
         states = self._node["parse_states"]
         self._labels = {state["name"]: f"state{number}" for number, state in enumerate(states)}
-        self._errors = {name: number for number, name in enumerate(_CORE_ERRORS)}
+        self.errors = {name: number for number, name in enumerate(_CORE_ERRORS)}
         for name, number in program.get("errors", ()):
-            self._errors[name] = integer(number, "an error's code", 0, ones(31))
+            self.errors[str(name)] = integer(number, "an error's code", 0, ones(31))
 
     def function(self) -> list[str]:
         lines = ["static u32 parse(struct packet *p) {", "u32 visited = 0;"]
@@ -46,11 +46,11 @@ class Parser:
 
     def _go_to(self, state: str | None) -> str:
         if state is None:
-            return f"return {self._errors['NoError']};"
+            return f"return {self.errors['NoError']};"
         return f"goto {self._labels[state]};"
 
     def _fail_if(self, condition: str, error: str) -> str:
-        return f"if ({condition}) return {self._errors[error]};"
+        return f"if ({condition}) return {self.errors[error]};"
 
     def _need(self, length: str | int) -> str:
         return self._fail_if(f"p->payload_length < {length}", "PacketTooShort")

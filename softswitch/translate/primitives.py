@@ -8,7 +8,7 @@ from softswitch.translate import values
 from softswitch.translate.arrays import Arrays
 from softswitch.translate.calculations import Calculations
 from softswitch.translate.document import Json, integer
-from softswitch.translate.expressions import Scope, kind_of
+from softswitch.translate.expressions import Scope
 from softswitch.translate.fields import WireField, store_words
 
 _CLONE_SESSION_MASK = 0x7FFF
@@ -73,7 +73,7 @@ class Primitives:
         return lines
 
     def assign(self, target: Json, source: Json) -> str:
-        if self._is_varbit(target):
+        if self.scope.is_varbit(target):
             return self._assign_varbit(target, source)
         to, origin = self.scope.field(target), self.scope.source(source)
         if (
@@ -85,12 +85,6 @@ class Primitives:
         ):
             return f"memmove({to.first_byte}, {origin.first_byte}, {to.width // 8});"
         return to.store(self.scope.value(source))
-
-    def _is_varbit(self, node: Json) -> bool:
-        if kind_of(node) != "field" or node["value"][0] in self.scope.headers.metadata:
-            return False
-        header, name = self.scope.member(node)
-        return name == header.type.varbit
 
     def _assign_varbit(self, target: Json, source: Json) -> str:
         (to, to_name), (origin, origin_name) = map(self.scope.member, (target, source))

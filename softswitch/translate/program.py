@@ -61,6 +61,8 @@ def _translate(program: Json) -> tuple[str, Layout]:
     scope, arrays = Scope(headers), Arrays(program, Layout())
     field_lists = FieldLists(program, headers)
     calculations = Calculations(program, scope)
+    parser = Parser(program, Primitives(scope, arrays, calculations))
+    arrays.layout.errors = parser.errors
     lines = [
         '#include "bits.h"',
         *headers.declarations(),
@@ -69,7 +71,7 @@ def _translate(program: Json) -> tuple[str, Layout]:
         "#pragma GCC diagnostic push",
         *(f'#pragma GCC diagnostic ignored "-W{warning}"' for warning in _IGNORED_WARNINGS),
         *calculations.functions(),
-        *Parser(program, Primitives(scope, arrays, calculations)).function(),
+        *parser.function(),
         *Controls(program, scope, arrays, calculations).functions(),
         *deparser(program, headers),
         *field_lists.functions(),

@@ -59,6 +59,14 @@ def code_of(call):
     return "OK"
 
 
+def codes_in(error):
+    """The name of the status code of each item of a batch that failed."""
+    assert error.code() == grpc.StatusCode.UNKNOWN
+    details = dict(error.trailing_metadata())["grpc-status-details-bin"]
+    packed = status_pb2.Status.FromString(details).details
+    return [_CODE_NAMES[p4r.Error.FromString(each.value).canonical_code] for each in packed]
+
+
 class Client:
     """One controller. Received messages, and at last the stream's status, queue up in order."""
 
@@ -83,7 +91,9 @@ class Client:
         self._listener.join(DEADLINE)
 
     def bid(self, election_id):
-        self.election_id = p4r.Uint128(high=election_id >> 64, low=election_id % 2**64)
+        self.election_id = None
+        if election_id is not None:
+            self.election_id = p4r.Uint128(high=election_id >> 64, low=election_id % 2**64)
         update = p4r.MasterArbitrationUpdate(device_id=self.device_id, election_id=self.election_id)
         self._outbox.put(p4r.StreamMessageRequest(arbitration=update))
 
@@ -128,16 +138,16 @@ class Client:
         try:
             self.write(*updates)
         except grpc.RpcError as error:
-            assert error.code() == grpc.StatusCode.UNKNOWN
-            details = dict(error.trailing_metadata())["grpc-status-details-bin"]
-            packed = status_pb2.Status.FromString(details).details
-            return [_CODE_NAMES[p4r.Error.FromString(each.value).canonical_code] for each in packed]
+            return codes_in(error)
         return ["OK"] * len(updates)
 
     def read(self, *entities):
+        return list(self.reading(*entities))
+
+    def reading(self, *entities):
         request = p4r.ReadRequest(device_id=self.device_id, entities=entities)
-        responses = self.stub.Read(request, timeout=DEADLINE)
-        return [entity for response in responses for entity in response.entities]
+        for response in self.stub.Read(request, timeout=DEADLINE):
+            yield from response.entities
 
     def _listen(self):
         with contextlib.suppress(grpc.RpcError):

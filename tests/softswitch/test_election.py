@@ -18,7 +18,24 @@ def test_nothing_is_read_or_written_before_a_pipeline_is_set(target):
     ):
         assert client.standing() == ("OK", 1)
         calls = [lambda: client.write(insert(keyed(1))), lambda: client.read(entry("all"))]
-        assert [code_of(call) for call in (*calls, client.config)] == ["FAILED_PRECONDITION"] * 3
+        assert [code_of(call) for call in calls] == ["FAILED_PRECONDITION"] * 2
+        if target == "bmv2":
+            assert code_of(client.config) == "FAILED_PRECONDITION"
+        else:
+            assert not client.config().ListFields()
+
+
+def test_an_unset_election_id_never_becomes_primary(channel, target):
+    with Client(channel, None) as modest:
+        if target == "bmv2":  # which takes it for 0
+            assert modest.standing() == ("OK", 0)
+            return
+        assert modest.standing() == ("NOT_FOUND", 0)
+        assert code_of(lambda: modest.write(insert(keyed(1)))) == "PERMISSION_DENIED"
+        with Client(channel, None) as twin, Client(channel, 0) as lowest:
+            assert twin.standing()[0] in ("NOT_FOUND", BACKUP)
+            assert (lowest.standing(), modest.standing()) == (("OK", 0), (BACKUP, 0))
+        assert modest.standing() == ("NOT_FOUND", 0)
 
 
 def test_a_backup_reads_but_does_not_write(client, channel):

@@ -3,6 +3,7 @@
 Where bmv2 departs from the specification, a test says so and expects each switch's own answer.
 """
 
+import grpc
 import pytest
 
 from tests.softswitch import features
@@ -20,12 +21,20 @@ from tests.softswitch.features import (
     request,
     session,
 )
-from tests.softswitch.harness import code_of, delete, entity, insert, modify
+from tests.softswitch.harness import code_of, codes_in, delete, entity, insert, modify
 
 DEFAULT = "is_default_action: true"
 ANSWER = action("answer", 1)
 KEY = match("exact", value=1)
 INVALID, DENIED = "INVALID_ARGUMENT", "PERMISSION_DENIED"
+
+
+def refusal(client, query):
+    """Why a read fails. The specification puts that in the details, and bmv2 in the status."""
+    with pytest.raises(grpc.RpcError) as failure:
+        client.read(query)
+    code = failure.value.code().name
+    return codes_in(failure.value)[0] if code == "UNKNOWN" else code
 
 
 def as_set(entities):
@@ -129,6 +138,30 @@ def test_wildcard_reads(client):
     assert client.read(entry("by_key", match("exact", value=3))) == []
 
 
+@pytest.mark.parametrize("kind", ["action_profile_member", "action_profile_group", "digest_entry"])
+def test_a_wildcard_read_of_what_the_program_lacks_finds_nothing(client, kind):
+    assert client.read(entity(f"{kind} {{}}")) == []
+
+
+def test_a_read_with_one_bad_entity_returns_the_others(client, target):
+    client.write(insert(keyed(1)), insert(keyed(2)))
+    absent, second = entity("table_entry { table_id: 0x02000999 }"), match("exact", value=2)
+    found = []
+    with pytest.raises(grpc.RpcError) as failure:
+        found.extend(client.reading(entry("by_key", KEY), absent, entry("by_key", second)))
+    if target == "bmv2":  # which stops there
+        assert (found, failure.value.code().name) == ([keyed(1)], INVALID)
+    else:
+        assert (found, codes_in(failure.value)) == ([keyed(1), keyed(2)], ["OK", "NOT_FOUND", "OK"])
+
+
+def test_a_modification_without_an_action_keeps_the_action(client, target):
+    client.write(insert(keyed(1, answer=5)))
+    changes = [modify(entry("by_key", match("exact", value=key))) for key in (1, 2)]
+    assert client.results(*changes) == ([INVALID] * 2 if target == "bmv2" else ["OK", "NOT_FOUND"])
+    assert client.read(entry("by_key")) == [keyed(1, answer=5)]
+
+
 def test_const_entries_cannot_be_written(client, target):
     rule = entry("constant", match("ternary", value=1, mask=1), "priority: 1", ANSWER)
     assert client.results(insert(rule)) == ["UNKNOWN" if target == "bmv2" else DENIED]
@@ -216,7 +249,7 @@ def test_groups_and_sessions(client, make):
         modify(make(8, 2)),
     ) == ["OK", "ALREADY_EXISTS", "NOT_FOUND", "NOT_FOUND", INVALID, INVALID, "OK"]
     assert client.read(make(8)) == client.read(make(0)) == [make(8, 2)]
-    assert code_of(lambda: client.read(make(9))) == "NOT_FOUND"
+    assert refusal(client, make(9)) == "NOT_FOUND"
     client.write(delete(make(8)))
     assert client.read(make(0)) == []
 

@@ -1,6 +1,8 @@
 """Frames through real interfaces."""
 
 import contextlib
+import os
+import signal
 import socket
 import struct
 import subprocess
@@ -8,10 +10,11 @@ import time
 from pathlib import Path
 
 import pytest
+from google.protobuf import struct_pb2
 from p4.config.v1 import p4info_pb2
 
 from tests.softswitch import builder
-from tests.softswitch.harness import DEADLINE, SOFTSWITCH, Client, connect, running
+from tests.softswitch.harness import DEADLINE, SOFTSWITCH, Client, connect, entity
 from tests.softswitch.wires import wired
 
 # Sends a frame to the port in its first byte, and writes over the second the one it came from.
@@ -28,12 +31,13 @@ SOL_PACKET, PACKET_AUXDATA = 263, 8
 
 
 @pytest.fixture
-def switch(tmp_path):
+def switch(tmp_path, request):
+    flags = getattr(request, "param", ["--ring-frames", "32"])
     with wired(1, 2, 3) as wires:
         wires.set("port3", state="down")
         address = f"unix:{tmp_path}/grpc"
         with (
-            running(SOFTSWITCH, address, before=[*wires.flags, "--ring-frames", "32"]) as process,
+            wires.running(address, flags) as process,
             connect(address) as channel,
             Client(channel, 1) as client,
         ):
@@ -41,7 +45,7 @@ def switch(tmp_path):
             wires.ends[1].send(frame(2, b"too early"))
             wires.reload = lambda: client.load(builder.encode(RELAY), p4info_pb2.P4Info())
             wires.reload()
-            wires.pid = process.pid
+            wires.pid, wires.client = process.pid, client
             yield wires
 
 
@@ -52,6 +56,23 @@ def frame(to, payload, origin=0):
 def crosses(switch, origin, to, payload):
     switch.ends[origin].send(frame(to, payload))
     return switch.ends[to].recv(10_000) == frame(to, payload, origin)
+
+
+def losses(switch):
+    (answer,) = switch.client.read(entity("extern_entry { extern_type_id: 0xf5 }"))
+    frames = struct_pb2.Struct.FromString(answer.extern_entry.entry.value)
+    return {reason: count for reason, count in frames.items() if count}
+
+
+@contextlib.contextmanager
+def paused(switch):
+    """Until the end of the block, whatever arrives has to wait."""
+    os.kill(switch.pid, signal.SIGSTOP)
+    os.waitpid(switch.pid, os.WUNTRACED)
+    try:
+        yield
+    finally:
+        os.kill(switch.pid, signal.SIGCONT)
 
 
 def eventually_crosses(switch, origin, to):
@@ -85,11 +106,44 @@ def test_a_vlan_tag_survives(switch):
     )
 
 
-def test_frames_that_cannot_leave_hold_up_no_others(switch):
+def test_frames_that_cannot_leave_hold_up_no_others(switch, eventually):
     switch.set("port2", mtu=1280)
     for lost in (frame(3, b"down"), frame(9, b"no such port"), frame(2, bytes(2000))):
         switch.ends[1].send(lost)
     assert crosses(switch, 1, 2, b"next")
+    assert eventually(lambda: losses(switch) == {"port_refused": 2, "no_such_port": 1})
+
+
+def test_frames_lost_to_a_full_ring_are_counted_while_it_runs(switch, eventually):
+    for lost in (68, 136):
+        before = switch.sent_by("port2")
+        with paused(switch):
+            for _ in range(100):
+                switch.ends[1].send(frame(2, b"burst"))
+        eventually(lambda before=before: switch.sent_by("port2") == before + 32)
+        assert losses(switch) == {"ring_full": lost}
+        switch.reload()
+
+
+@pytest.mark.parametrize("switch", [[]], ids=["default"], indirect=True)
+@pytest.mark.parametrize("size", [1486, 8986])
+def test_a_burst_of_2000_frames_waits_whole(switch, size, eventually):
+    with paused(switch):
+        for _ in range(2000):
+            switch.ends[1].send(frame(2, bytes(size)))
+    eventually(lambda: switch.sent_by("port2") == 2000 or losses(switch))
+    assert losses(switch) == {}
+
+
+@pytest.mark.parametrize("switch", [["--ring-frames", "512"]], ids=["512"], indirect=True)
+def test_frames_too_long_for_the_ring_are_counted_when_the_socket_is_full_too(switch, eventually):
+    for name in ("end1", "port1", "port2", "end2"):
+        switch.set(name, mtu=65_000)
+    with paused(switch):
+        for _ in range(500):
+            switch.ends[1].send(frame(2, bytes(60_000)))
+    eventually(lambda: switch.sent_by("port2") + losses(switch).get("jumbo_queue_full", 0) == 500)
+    assert 0 < switch.sent_by("port2") < 500
 
 
 def test_interfaces_may_go_down_and_come_up(switch):
@@ -112,7 +166,7 @@ def test_the_forwarding_thread_sleeps_when_idle_even_with_an_interface_down(swit
 
 def test_it_listens_on_loopback_by_default_and_runs_a_json_from_its_command_line(tmp_path):
     (tmp_path / "relay.json").write_bytes(builder.encode(RELAY))
-    with wired(1, 2) as wires:
+    with wired(1, 2) as wires, wires.inside():
         wires.set("lo", state="up")
         command = [*SOFTSWITCH, *wires.flags, "--log-level", "warn", tmp_path / "relay.json"]
         with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:

@@ -73,7 +73,7 @@ def test_the_router_while_its_tables_are_written(sanitized, tmp_path):
 
     with (
         wired(*range(1, 7)) as wires,
-        harness.running(harness.SOFTSWITCH, address, before=wires.flags, env=sanitized) as process,
+        wires.running(address, env=sanitized) as process,
         p4rt.Switch(address, p4rt.Pipeline.load("meadcast"), device_id=harness.DEVICE_ID) as switch,
         ThreadPoolExecutor() as threads,
     ):

@@ -1,4 +1,4 @@
-"""A switch between veth pairs, in a network namespace that the calling thread enters."""
+"""A switch between veth pairs, in a network namespace of its own."""
 
 import contextlib
 import os
@@ -8,14 +8,14 @@ import pytest
 from pyroute2 import IPRoute
 
 from meadcast.lab import interfaces, namespaces
-from tests.softswitch.harness import DEADLINE
+from tests.softswitch.harness import DEADLINE, SOFTSWITCH, running
 
 
 class Wires:
     """Port n is the interface `port<n>`, and `ends[n]` is a socket at the other end of its wire."""
 
     def __init__(self, netlink, ports):
-        self._netlink = netlink
+        self._netlink, self.namespace = netlink, namespaces.current("net")
         self.flags = [word for port in ports for word in ("-i", f"{port}@port{port}")]
         self.ends = {}
         for port in ports:
@@ -26,8 +26,26 @@ class Wires:
             end.bind((f"end{port}", 3))
             end.settimeout(DEADLINE)
 
+    def inside(self):
+        """Not for calls to gRPC: a thread that it starts would stay here, and fail later tests."""
+        return namespaces.visiting(self.namespace)
+
+    @contextlib.contextmanager
+    def running(self, address, flags=(), **options):
+        """The embedded switch on these wires. `address` is a Unix socket's."""
+        with contextlib.ExitStack() as stack:
+            with self.inside():
+                switch = running(SOFTSWITCH, address, before=[*self.flags, *flags], **options)
+                process = stack.enter_context(switch)
+            yield process
+
     def set(self, name, **settings):
-        self._netlink.link("set", index=socket.if_nametoindex(name), **settings)
+        with self.inside():
+            self._netlink.link("set", index=socket.if_nametoindex(name), **settings)
+
+    def sent_by(self, name):
+        with self.inside():
+            return interfaces.sent()[name][0]
 
 
 @contextlib.contextmanager
@@ -43,8 +61,10 @@ def wired(*ports):
         with IPRoute() as netlink:
             wires = Wires(netlink, ports)
             try:
+                namespaces.join(-1, home)
                 yield wires
             finally:
+                os.close(wires.namespace)
                 for end in wires.ends.values():
                     end.close()
     finally:
