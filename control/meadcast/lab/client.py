@@ -223,6 +223,17 @@ class Lab:
     def filter_routing_headers(self, one: str, other: str, one_way: bool = False) -> None:
         self._impair(one, other, one_way, filtered=True)
 
+    def filter_long_packets(
+        self, one: str, other: str, longest: int, routing_only: bool = False
+    ) -> None:
+        """Drops longer IPv6 packets in silence, or only those that have a routing header."""
+        self._impair(
+            one, other, False, **{"longest_routing" if routing_only else "longest": longest}
+        )
+
+    def filter_fragments(self, one: str, other: str) -> None:
+        self._impair(one, other, False, no_fragments=True)
+
     def set_loss(self, one: str, other: str, fraction: float, one_way: bool = False) -> None:
         if not 0 <= fraction <= 1:
             raise MeadcastError(f"loss is from 0% to 100%, not {100 * fraction:g}%")
