@@ -1,11 +1,8 @@
-import itertools
 from html.parser import HTMLParser
-
-import pytest
 
 from meadcast.bench import compare_report, report, results, views
 from meadcast.bench.compare import upgraded
-from meadcast.bench.report import Section, Table, layout
+from meadcast.bench.report import Section, Table
 from meadcast.bench.report.charts import Series, bars, lines
 from meadcast.lab import Target
 from meadcast.topology import load
@@ -39,8 +36,9 @@ def test_names_stay_text_and_the_page_needs_no_other_file():
     ]
     result = results.heading("uc1", Target.EMBEDDED) | {"command": NAME}
     page = Page(report.as_html(NAME, result, sections))
-    assert not page.tags & {"script", "link", "img", "iframe"}
-    assert all(value.startswith("#") for name, value in page.attributes if name in ("href", "src"))
+    assert not page.tags & {"script", "img", "iframe"}
+    targets = {value for name, value in page.attributes if name in ("href", "src")}
+    assert targets == {"data:,", "#part-0", "#part-1", "#part-2"}
     assert page.texts.count(NAME) > 10
     assert f"{NAME} to r2: 3.00 bytes for each byte of the stream" in page.texts
     assert f"{NAME} to lan: 7.00 bytes for each byte of the stream" in page.texts
@@ -62,15 +60,7 @@ def test_an_earlier_run_is_not_replaced(tmp_path):
     ]
 
 
-@pytest.mark.parametrize("name", ["diamond", "campus"])
-def test_the_map_keeps_routers_apart_and_on_the_page(name):
-    network = results.network(load(name))
-    at = layout.place(network["routers"], dict.fromkeys(map(tuple, network["links"]), 1), 1000, 700)
-    assert all(0 <= z.real <= 1000.001 and 0 <= z.imag <= 700.001 for z in at.values())
-    assert min(abs(a - b) for a, b in itertools.combinations(at.values(), 2)) > 25
-
-
-def test_it_says_where_meadcast_loses():
+def test_it_says_where_meadcast_wins_and_loses():
     keys = "network_cost upstream_cost stress_max stress_mean stretch_mean state_entries outage"
     even = dict.fromkeys([*keys.split(), "control_rate"], 1)
     runs = {
@@ -80,6 +70,46 @@ def test_it_says_where_meadcast_loses():
     assert compare_report.losses(runs, {"meadcast": "MEADcast", "hbh": "HBH"}) == [
         "Network bytes: MEADcast (42.0) loses to HBH (40.0)."
     ]
+    assert compare_report.wins(runs, {"meadcast": "MEADcast", "hbh": "HBH"}) == [
+        "Router entries: MEADcast (1) beats HBH (30)."
+    ]
+
+
+def comparison(outages):
+    keys = "network_cost upstream_cost stress_max stress_mean stretch_mean state_entries"
+    even = dict.fromkeys([*keys.split(), "control_rate", "recovered"], 1)
+    even |= dict.fromkeys(["lost", "duplicates", "duplicates_in_failure"], 0) | {"links": []}
+    traits = dict.fromkeys(["routers", "receivers", "control", "repair", "uses_routers"], "some")
+    result = {
+        "runs": [
+            even | {"scheme": name, "deployment": share, "outage": outage}
+            for name, outage in outages.items()
+            for share in (40, 100)
+        ],
+        "schemes": {name: traits | {"title": name} for name in outages},
+        "network": {"routers": ["a", "b"], "links": [["a", "b"]], "lans": {}},
+        "capable": {"100": []},
+        "failed_link": ["a", "b"],
+        "failures": [],
+        "sender_lans": {},
+    }
+    result |= dict.fromkeys(["receivers", "datagrams_per_second", "size", "seed"], 1)
+    return compare_report.sections(result)
+
+
+def test_noise_is_not_drawn():
+    full, partial, *_ = comparison({"unicast": 0.05, "meadcast": 0.2})
+    assert full.figures == partial.figures == []
+    assert "outage" in full.remarks[0]
+    (chart,) = comparison({"unicast": 0.05, "meadcast": 0.2, "hbh": 3})[0].figures
+    unicast, meadcast, hbh = (float(bar.get("width")) for bar in chart.iter("rect"))
+    assert unicast == meadcast < hbh
+
+
+def test_schemes_that_did_not_run_are_not_explained():
+    texts = " ".join(section.text for section in comparison({"unicast": 0, "frm": 1}))
+    assert "frm needs all routers" in texts
+    assert "OMCP" not in texts and "IP multicast" not in texts
 
 
 def test_a_larger_deployment_holds_the_smaller():

@@ -1,7 +1,9 @@
 """The report of the comparison of schemes."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping
+from statistics import median_low
 from typing import NamedTuple
+from xml.etree.ElementTree import Element
 
 from meadcast.bench import views
 from meadcast.bench.report import Section, Table
@@ -35,8 +37,9 @@ _UNITS = (
     "is the copies of a datagram on one link. Stretch is the routers crossed over unicast's. "
     "Router entries are those held for this group. Control traffic is summed over all links. "
     "Outages that differ by less than 0.25 s are the same, but for the machine's scheduling. "
-    "OMCP's mesh is random, and so are its figures."
+    "The charts draw figures that are that close alike, and the table has them as measured."
 )
+_ALIKE = "No scheme differs from another by more than noise in: {}."
 
 
 def sections(result: Result) -> list[Section]:
@@ -53,15 +56,53 @@ def sections(result: Result) -> list[Section]:
     ]
 
 
+def wins(runs: Mapping[str, Result], titles: Mapping[str, str]) -> list[str]:
+    """A sentence for each measure in which MEADcast does better than another scheme."""
+    return _verdicts(runs, titles, "beats", lambda ours, theirs: theirs - ours)
+
+
 def losses(runs: Mapping[str, Result], titles: Mapping[str, str]) -> list[str]:
     """A sentence for each measure in which another scheme does better than MEADcast."""
+    return _verdicts(runs, titles, "loses to", lambda ours, theirs: ours - theirs)
+
+
+def _verdicts(
+    runs: Mapping[str, Result],
+    titles: Mapping[str, str],
+    verb: str,
+    margin: Callable[[float, float], float],
+) -> list[str]:
     sentences = []
     for key, title, show, noise in _MEASURES if _OURS in runs else ():
         ours = runs[_OURS][key]
-        better = sorted((run[key], titles[name]) for name, run in runs.items())
-        if rivals := [f"{name} ({show(value)})" for value, name in better if value < ours - noise]:
-            sentences.append(f"{title}: MEADcast ({show(ours)}) loses to {', '.join(rivals)}.")
+        ranked = sorted((run[key], titles[name]) for name, run in runs.items())
+        if rivals := [f"{name} ({show(v)})" for v, name in ranked if margin(ours, v) > noise]:
+            sentences.append(f"{title}: MEADcast ({show(ours)}) {verb} {', '.join(rivals)}.")
     return sentences
+
+
+def levelled(values: Iterable[float], noise: float) -> dict[float, float]:
+    """What to draw for each value. Values that only noise parts are all drawn as their median."""
+    groups: list[list[float]] = []
+    for value in sorted(set(values)):
+        if not groups or value - groups[-1][-1] > noise:
+            groups.append([])
+        groups[-1].append(value)
+    return {value: median_low(group) for group in groups for value in group}
+
+
+def _charts(
+    runs: Collection[Result], chart: Callable[[_Measure, Mapping[float, float]], Element]
+) -> tuple[list[Element], list[str]]:
+    """A chart for each measure that tells schemes apart, and a remark on the others."""
+    figures, alike = [], []
+    for measure in _MEASURES:
+        drawn = levelled((run[measure.key] for run in runs), measure.noise)
+        if len(set(drawn.values())) > 1:
+            figures.append(chart(measure, drawn))
+        else:
+            alike.append(measure.title.partition(",")[0].lower())
+    return figures, [_ALIKE.format(", ".join(alike))] * (bool(alike) and len(runs) > 1)
 
 
 def _cells(run: Result) -> list[str]:
@@ -76,16 +117,22 @@ def _heading(*first: str) -> list[str]:
 
 
 def _full(result: Result, runs: Mapping[str, Result], titles: Mapping[str, str]) -> Section:
-    figures = [
-        bars(title, [Series(titles[n], n, {titles[n]: run[key]}) for n, run in runs.items()], show)
-        for key, title, show, _ in _MEASURES
-    ]
+    def chart(measure: _Measure, drawn: Mapping[float, float]) -> Element:
+        rough = {level for v, level in drawn.items() if measure.show(v) != measure.show(level)}
+        series = [
+            Series(titles[name], name, {titles[name]: drawn[run[measure.key]]})
+            for name, run in runs.items()
+        ]
+        return bars(measure.title, series, lambda v: "about " * (v in rough) + measure.show(v))
+
+    figures, alike = _charts(runs.values(), chart)
     text = (
         f"UC1 with {result['receivers']} receivers and {result['datagrams_per_second']} datagrams "
         f"of {result['size']:,} bytes a second. {_UNITS}"
     )
+    text += " OMCP's mesh is random, and so are its figures." * ("omcp" in runs)
     table = Table(_heading("Scheme"), [[titles[name], *_cells(run)] for name, run in runs.items()])
-    remarks = [*losses(runs, titles), *result["failures"]]
+    remarks = [*wins(runs, titles), *losses(runs, titles), *alike, *result["failures"]]
     return Section("With every router upgraded", text, [table], figures, remarks)
 
 
@@ -95,19 +142,17 @@ def _partial(result: Result, titles: Mapping[str, str]) -> Section:
     shares = sorted({run["deployment"] for run in runs})
     own = {name: [run for run in runs if run["scheme"] == name] for name in titles}
 
-    def series(name: str, key: str) -> Series:
-        values = {run["deployment"]: run[key] for run in own[name]}
+    def series(name: str, key: str, drawn: Mapping[float, float]) -> Series:
+        values = {run["deployment"]: drawn[run[key]] for run in own[name]}
         if not result["schemes"][name]["uses_routers"] and 100 in values and key != "outage":
             values = dict.fromkeys(shares, values[100]) | values
         return Series(titles[name], name, {f"{s}%": values[s] for s in shares if s in values})
 
-    def plotted(key: str) -> Sequence[Series]:
-        return [series(name, key) for name in titles]
+    def chart(measure: _Measure, drawn: Mapping[float, float]) -> Element:
+        plotted = [series(name, measure.key, drawn) for name in titles]
+        return lines(measure.title, "routers upgraded", plotted, "{:,g}".format, apart=7)
 
-    figures = [
-        lines(title, "routers upgraded", plotted(key), "{:,g}".format, apart=7)
-        for key, title, *_ in _MEASURES
-    ]
+    figures, alike = _charts(runs, chart)
     rows = [
         [titles[run["scheme"]], f"{run['deployment']}%", *_cells(run)]
         for run in runs
@@ -115,15 +160,18 @@ def _partial(result: Result, titles: Mapping[str, str]) -> Section:
     ]
     text = (
         f"Routers are upgraded in one random order (seed {result['seed']}), and the others are "
-        "plain Linux routers. IP multicast and FRM need all routers. OMCP needs none, so it is "
-        "measured once."
+        "plain Linux routers."
     )
+    if whole := [titles[name] for name in ("multicast", "frm") if own.get(name)]:
+        text += f" {' and '.join(whole)} need{'s' * (len(whole) == 1)} all routers."
+    text += " OMCP needs no router, so it is measured once." * bool(own.get("omcp"))
     fewest = {
         run["scheme"]: run
         for run in reversed(runs)
         if run["deployment"] == shares[0] or not result["schemes"][run["scheme"]]["uses_routers"]
     }
-    remarks = [f"At {shares[0]}%. {sentence}" for sentence in losses(fewest, titles)]
+    verdicts = (*wins(fewest, titles), *losses(fewest, titles))
+    remarks = [*(f"At {shares[0]}%. {sentence}" for sentence in verdicts), *alike]
     table = Table(_heading("Scheme", "Upgraded"), rows)
     return Section("With some routers upgraded", text, [table], figures, remarks)
 
@@ -131,7 +179,8 @@ def _partial(result: Result, titles: Mapping[str, str]) -> Section:
 def _needs(result: Result) -> Section:
     heading = ("Scheme", "Of routers", "Of receivers", "Control traffic", "After a link fails")
     keys = ("title", "routers", "receivers", "control", "repair")
-    rows = [[each[key] for key in keys] for each in result["schemes"].values()]
+    ran = {run["scheme"] for run in result["runs"]}
+    rows = [[each[key] for key in keys] for name, each in result["schemes"].items() if name in ran]
     fairness = (
         f"For the outage, the link {'-'.join(result['failed_link'])} fails. No scheme has to "
         "detect that: the benchmark gives every router new unicast routes at once, as an ideal "

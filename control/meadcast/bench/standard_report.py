@@ -86,7 +86,7 @@ def _curve(results: Sequence[Result], saving: str) -> Element:
 
     return lines(
         f"{results[0]['title']}: {views.SAVINGS[saving].lower()}",
-        "receivers for each stub",
+        "receivers per LAN",
         [
             series("MEADcast", "meadcast", dict, saving),
             series("predicted", "predicted", itemgetter("predicted"), saving),
@@ -127,12 +127,12 @@ def _variations(
     for saving, title in views.SAVINGS.items():
         series = [
             Series(
-                f"{n} a stub", style, {name(r): r[saving] for r in ordered if r["per_stub"] == n}
+                views.per_lan(n), style, {name(r): r[saving] for r in ordered if r["per_stub"] == n}
             )
             for n, style in ((1, "few"), (5, "meadcast"))
         ]
         figures.append(bars(f"UC1: {title.lower()}", [s for s in series if s.values], percent))
-    return [Table((first, "For each stub", "Datagram", *_SAVING_COLUMNS), rows)], figures
+    return [Table((first, "Receivers per LAN", "Datagram", *_SAVING_COLUMNS), rows)], figures
 
 
 def _planning(results: Sequence[Result]) -> Section:

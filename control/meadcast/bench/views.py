@@ -22,7 +22,11 @@ AGREEMENT = 0.01  # how far a measured saving may be from the predicted one
 def label(result: Result) -> str:
     if result["case"] == "everyone":
         return f"Everyone, {result['receivers']} receivers"
-    return f"{result['case'].upper()}, {result['per_stub'] or 1} a stub"
+    return f"{result['case'].upper()}, {per_lan(result['per_stub'] or 1)}"
+
+
+def per_lan(receivers: int) -> str:
+    return f"{receivers} receiver{'s' * (receivers != 1)} per LAN"
 
 
 def quoted(result: Result, saving: str) -> str:

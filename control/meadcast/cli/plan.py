@@ -6,7 +6,7 @@ plans that `meadcast send` would make.
 example:
   meadcast plan uc1 --per-stub 5
   meadcast plan campus --sender c3001 --receivers s21 s22 c4601 --size 1316
-  meadcast plan Geant2012.graphml --sender DE --per-stub 4 --upgrade 3
+  meadcast plan Geant2012.graphml --sender DE --per-stub 4 --upgrade 3 --html geant.html
 """
 
 import argparse
@@ -27,6 +27,7 @@ from meadcast.predict import (
     gml,
     graphml,
     lab_files,
+    page,
     report,
     upgrade,
 )
@@ -39,6 +40,7 @@ from meadcast.textfile import read_text
 from meadcast.topology.foreign import Format, format_of
 from meadcast.topology.model import Mode, Topology
 
+_ADVISED = 5
 _GRAPH_READERS = {
     Format.GRAPHML: graphml.parse,
     Format.GML: gml.parse,
@@ -88,6 +90,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--links", action="store_true", help="show every link, not only the busiest")
     add("--print-tree", action="store_true", help="show the tree that the sender would discover")
     add("--print-groups", action="store_true", help="show its plan")
+    add("--html", type=Path, metavar="FILE", help="also write a page with the map")
     add("--json", action="store_true", help="print JSON")
     options.add_arguments(parser)
 
@@ -97,11 +100,13 @@ def run(args: argparse.Namespace) -> int:
         raise MeadcastError(f"--per-stub must be at least 1, not {args.per_stub}")
     if args.upgrade is not None and not 1 <= args.upgrade <= MAX_UPGRADES:
         raise MeadcastError(f"--upgrade takes 1 to {MAX_UPGRADES} routers, not {args.upgrade}")
+    if args.html:
+        _check_output(args.html, Path(args.network))
     notes: list[str] = []
     topology, groups, names = _network(args, notes)
     if args.support:
         topology = with_support(topology, router_words(args.support, topology, names))
-    elif args.upgrade and all(mode_of(r) is Mode.EXTENDED for r in topology.routers.values()):
+    elif args.upgrade and _all_upgraded(topology):
         notes.append("no router is left to upgrade, so starting from --support none")
         topology = with_support(topology, ["none"])
     predictor = Predictor(topology, groups, options.planner_from(args, topology.wire))
@@ -117,6 +122,12 @@ def run(args: argparse.Namespace) -> int:
         print(json.dumps(report.as_json(prediction, steps) | {"notes": notes}, indent=2))
     else:
         print(report.as_text(prediction, steps, args.links))
+    if args.html:
+        advice = page.Advice(steps, True) if steps is not None else _advice(args, topology, groups)
+        title = f"What MEADcast would save on {Path(args.network).name}"
+        html = page.render(title, topology, groups, prediction, advice, notes)
+        args.html.write_text(html, encoding="utf-8", errors="replace")
+        print(f"Saved {args.html}", file=sys.stderr)
     return 0
 
 
@@ -139,6 +150,25 @@ def _network(args: argparse.Namespace, notes: list[str]) -> _Network:
             notes.append(f"left out {apart} of {nodes} nodes: no path to the sender")
         return _Network(topology, [group], graph.names)
     return _Network(topology, [choose_group(topology, args.sender, args.receivers, args.per_stub)])
+
+
+def _check_output(page_file: Path, network: Path) -> None:
+    if page_file.is_dir() or not page_file.parent.is_dir():
+        raise MeadcastError(f"cannot write {page_file}: give --html a file in a folder that exists")
+    if page_file.exists() and network.exists() and page_file.samefile(network):
+        raise MeadcastError(f"{page_file} is the network itself: give --html another file")
+
+
+def _all_upgraded(topology: Topology) -> bool:
+    return all(mode_of(router) is Mode.EXTENDED for router in topology.routers.values())
+
+
+def _advice(args: argparse.Namespace, topology: Topology, groups: list[Group]) -> page.Advice:
+    """The routers to upgrade first, for a page that was asked for without --upgrade."""
+    afresh = _all_upgraded(topology)
+    start = with_support(topology, ["none"]) if afresh else topology
+    predictor = Predictor(start, groups, options.planner_from(args, topology.wire))
+    return page.Advice(upgrade(predictor, _ADVISED, args.size)[0], False, afresh)
 
 
 def _print_plans(args: argparse.Namespace, topology: Topology, prediction: Prediction) -> None:

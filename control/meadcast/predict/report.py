@@ -40,17 +40,8 @@ def as_json(prediction: Prediction, steps: Sequence[Step] | None) -> dict[str, A
 
 
 def as_text(prediction: Prediction, steps: Sequence[Step] | None, all_links: bool) -> str:
-    plans = prediction.plans
-    packets, unicast = sum(len(p.packets) for p in plans), sum(len(p.unicast) for p in plans)
     lines = [] if steps is None else [*_upgrades(steps), ""]
-    lines += [
-        f"{_count(len(plans), 'sender')}, {_count(_receivers(prediction), 'receiver')}: "
-        f"{_count(packets, 'MEADcast packet')} and {unicast:,} unicast "
-        f"for {'a' if len(plans) == 1 else 'one'} datagram of {prediction.size} bytes"
-        + " from each"
-        * (len(plans) > 1),
-        "",
-    ]
+    lines += [summary(prediction), ""]
     schemes = {
         "MEADcast": prediction.meadcast,
         "floor (no header)": prediction.floor,
@@ -59,7 +50,7 @@ def as_text(prediction: Prediction, steps: Sequence[Step] | None, all_links: boo
     lines += _table(
         (f"saving against unicast ({prediction.unicast_size} bytes)", "network", "upstream"),
         [
-            (name, _percent(prediction.saving(traffic)), _percent(prediction.saving(traffic, True)))
+            (name, percent(prediction.saving(traffic)), percent(prediction.saving(traffic, True)))
             for name, traffic in schemes.items()
         ],
     )
@@ -76,11 +67,22 @@ def as_text(prediction: Prediction, steps: Sequence[Step] | None, all_links: boo
     return "\n".join(lines)
 
 
+def summary(prediction: Prediction) -> str:
+    plans = prediction.plans
+    packets, unicast = sum(len(p.packets) for p in plans), sum(len(p.unicast) for p in plans)
+    each = " from each" * (len(plans) > 1)
+    return (
+        f"{_count(len(plans), 'sender')}, {_count(_receivers(prediction), 'receiver')}: "
+        f"{_count(packets, 'MEADcast packet')} and {unicast:,} unicast "
+        f"for {'a' if len(plans) == 1 else 'one'} datagram of {prediction.size} bytes{each}"
+    )
+
+
 def _upgrades(steps: Sequence[Step]) -> list[str]:
     if not steps:
         return ["no upgrade would save anything"]
     rows = [
-        (f"{number}. {step.router}", _percent(step.network_saving), _percent(step.upstream_saving))
+        (f"{number}. {step.router}", percent(step.network_saving), percent(step.upstream_saving))
         for number, step in enumerate(steps, 1)
     ]
     return _table(("saving after upgrading", "network", "upstream"), rows)
@@ -102,7 +104,7 @@ def _bytes(traffic: Traffic, link: Direction) -> int:
     return round(traffic[link] * _DATA_BYTES)
 
 
-def _percent(fraction: float | None) -> str:
+def percent(fraction: float | None) -> str:
     return "" if fraction is None else f"{fraction:z.1%}"
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from meadcast.bench.report.markup import drawing, tag
+from meadcast.pages.markup import drawing, tag
 
 Format = Callable[[float], str]
 

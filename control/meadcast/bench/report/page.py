@@ -2,16 +2,13 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from importlib.resources import files
 from pathlib import Path
 from typing import Any, NamedTuple
-from xml.etree.ElementTree import Element, tostring
+from xml.etree.ElementTree import Element
 
-from meadcast.bench.report.markup import tag
-from meadcast.bench.report.table import Table
-
-# The page has no scripts and fetches nothing, and a browser is told to keep it so.
-_POLICY = "default-src 'none'; style-src 'unsafe-inline'"
+from meadcast.pages.document import document
+from meadcast.pages.markup import tag
+from meadcast.pages.table import Table
 
 
 class Section(NamedTuple):
@@ -35,14 +32,6 @@ def as_text(sections: Sequence[Section]) -> str:
 
 
 def as_html(title: str, result: Mapping[str, Any], sections: Sequence[Section]) -> str:
-    head = tag(
-        "head",
-        tag("meta", charset="utf-8"),
-        tag("meta", http_equiv="Content-Security-Policy", content=_POLICY),
-        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        tag("title", title),
-        tag("style", (files(__package__) / "style.css").read_text(encoding="utf-8")),
-    )
     contents = [tag("a", each.title, href=f"#part-{n}") for n, each in enumerate(sections)]
     header = tag(
         "header",
@@ -51,9 +40,7 @@ def as_html(title: str, result: Mapping[str, Any], sections: Sequence[Section]) 
         tag("p", describe_run(result)),
         tag("nav", *contents),
     )
-    body = tag("body", header, tag("main", *itertools.starmap(_section, enumerate(sections))))
-    page = tostring(tag("html", head, body, lang="en"), encoding="unicode", method="html")
-    return f"<!DOCTYPE html>\n{page}\n"
+    return document(title, header, tag("main", *itertools.starmap(_section, enumerate(sections))))
 
 
 def describe_run(result: Mapping[str, Any]) -> str:
