@@ -91,6 +91,21 @@ def test_support_takes_the_names_that_sender_takes(plan, chain):
     assert plan("diamond --support R4 --json") == plan("diamond --support r4 --json")
 
 
+def test_the_page_never_replaces_the_network(plan, chain):
+    text = (path := chain(2)).read_text()
+    assert "is the network itself" in plan(f"{path} --html {path}", status=1)
+    assert "a folder that exists" in plan(f"{path} --html {path}.d/page.html", status=1)
+    assert path.read_text() == text
+
+
+def test_the_page_of_a_huge_network_has_its_busiest_part(plan, chain, tmp_path, monkeypatch):
+    monkeypatch.setattr("meadcast.pages.layout.MAX_NODES", 10)
+    plan(f"{chain(20)} --size 900 --html {tmp_path}/page.html")
+    page = (tmp_path / "page.html").read_text()
+    assert "Only the 4 busiest of 20 links are drawn" in page
+    assert "Town 2 to Town 3:" in page and "Town 3 to Town 4:" not in page
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

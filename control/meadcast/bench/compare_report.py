@@ -36,8 +36,8 @@ _UNITS = (
     "Less is better in each. Bytes are those of data frames, for each byte of the stream. Stress "
     "is the copies of a datagram on one link. Stretch is the routers crossed over unicast's. "
     "Router entries are those held for this group. Control traffic is summed over all links. "
-    "Outages that differ by less than 0.25 s are the same, but for the machine's scheduling. "
-    "The charts draw figures that are that close alike, and the table has them as measured."
+    "Outages that differ by less than 0.25 s, and control traffic by less than 500 bytes/s, are "
+    "the same but for noise. The charts draw them alike, and the table has them as measured."
 )
 _ALIKE = "No scheme differs from another by more than noise in: {}."
 
@@ -82,13 +82,17 @@ def _verdicts(
 
 
 def levelled(values: Iterable[float], noise: float) -> dict[float, float]:
-    """What to draw for each value. Values that only noise parts are all drawn as their median."""
+    """What to draw for each value: its cluster's median, if only noise parts that cluster."""
     groups: list[list[float]] = []
     for value in sorted(set(values)):
         if not groups or value - groups[-1][-1] > noise:
             groups.append([])
         groups[-1].append(value)
-    return {value: median_low(group) for group in groups for value in group}
+    return {
+        value: median_low(group) if group[-1] - group[0] <= noise else value
+        for group in groups
+        for value in group
+    }
 
 
 def _charts(

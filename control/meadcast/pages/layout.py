@@ -21,7 +21,7 @@ _SMALL = 100  # nodes, up to which even links read better than clusters do
 _SHORTEST_LINK, _LONGEST_LINK = 62, 130  # for the median link
 _USUAL_WIDTH, _MARGIN = 760, 24
 _CLEARANCE = complex(16, 20)  # around a name, for the number on its link
-_SPREADING_ROUNDS = 60
+_SPREADING_ROUNDS, _GROWTH = 90, 1.01
 
 
 class Layout(NamedTuple):
@@ -50,7 +50,9 @@ def arrange(nodes: Sequence[str], edges: Sequence[Edge], labels: Mapping[str, st
         scale = min(max(_USUAL_WIDTH / span, _SHORTEST_LINK / link), _LONGEST_LINK / link)
         at = {node: z * scale for node, z in at.items()}
     widths = {node: node_width(labels.get(node) or shortened(node)) for node in nodes}
-    for _ in range(_SPREADING_ROUNDS):
+    for turn in range(_SPREADING_ROUNDS):
+        if turn > _SPREADING_ROUNDS // 3:  # It is too crowded for pushing alone.
+            at = {node: z * _GROWTH for node, z in at.items()}
         if not _spread(at, widths):
             break
     return framed(at, widths)
