@@ -19,7 +19,7 @@ _ETHERNET_HEADER = 14
 _EGRESS, _ETH_P_ALL = 0xFFFFFFF3, 3
 _OPS_LEN, _OPS, _FLAGS, _DIRECT_ACTION = 4, 5, 8, 1
 
-_LOAD_WORD, _LOAD_HALF, _LOAD_BYTE = 0x20, 0x28, 0x30
+_LOAD_WORD, _LOAD_HALF, _LOAD_BYTE, _LOAD_LENGTH = 0x20, 0x28, 0x30, 0x80
 _IF_EQUAL, _IF_AT_LEAST, _RETURN = 0x15, 0x35, 0x06
 _RANDOM = 0xFFFFF038
 # A stolen packet looks sent to its sender, as one lost on a wire does.
@@ -35,6 +35,16 @@ _DROP_ROUTING_HEADERS = [
     (_IF_EQUAL, 0, 1, socket.IPPROTO_ROUTING),
     _STEAL,
 ]
+_DROP_FRAGMENTS = [
+    (_LOAD_HALF, 0, 0, 12),
+    (_IF_EQUAL, 0, 6, 0x86DD),
+    (_LOAD_BYTE, 0, 0, _ETHERNET_HEADER + 6),
+    (_IF_EQUAL, 3, 0, socket.IPPROTO_FRAGMENT),
+    (_IF_EQUAL, 0, 3, socket.IPPROTO_ROUTING),
+    (_LOAD_BYTE, 0, 0, _ETHERNET_HEADER + 40),
+    (_IF_EQUAL, 0, 1, socket.IPPROTO_FRAGMENT),
+    _STEAL,
+]
 
 
 @dataclass(frozen=True)
@@ -46,6 +56,9 @@ class Impairment:
     filtered: bool = False  # packets with a routing header are dropped
     loss: float = 0.0  # a fraction
     rate: float | None = None  # bits of Ethernet frames a second
+    longest: int | None = None  # longer IPv6 packets are dropped, with no Packet Too Big
+    longest_routing: int | None = None  # the same, for those with a routing header
+    no_fragments: bool = False
 
 
 class _Filter(nlmsg):  # type: ignore[misc]
@@ -85,6 +98,12 @@ def _program(impairment: Impairment) -> list[tuple[int, int, int, int]]:
     if impairment.cut or impairment.silent or impairment.loss >= 1:
         return [_STEAL]
     program = list(_DROP_ROUTING_HEADERS) if impairment.filtered else []
+    program += _DROP_FRAGMENTS * impairment.no_fragments
+    limits = (impairment.longest, [_STEAL]), (impairment.longest_routing, _DROP_ROUTING_HEADERS)
+    for longest, dropping in limits:
+        if longest is not None:
+            too_long = _IF_AT_LEAST, 0, len(dropping), _ETHERNET_HEADER + longest + 1
+            program += [(_LOAD_LENGTH, 0, 0, 0), too_long, *dropping]
     if impairment.loss:
         threshold = int(impairment.loss * (1 << 32))
         program += [(_LOAD_WORD, 0, 0, _RANDOM), (_IF_AT_LEAST, 1, 0, threshold), _STEAL]
