@@ -233,3 +233,14 @@ def test_a_missing_or_huge_file_is_refused(tmp_path):
     huge.write_bytes(b"#" * (MAX_FILE_BYTES + 1))
     with pytest.raises(MeadcastError, match="larger than the limit"):
         load(huge)
+
+
+def test_the_thesis_format_tells_apart_clients_whose_digits_are_the_same():
+    stubs = ",".join(
+        f'{{"id": {stub}, "mask": 112, "area": 1, "router": 1, "clients": {clients}}}'
+        for stub, clients in ((1, 102), (11, 1))
+    )
+    ranges = '"tran_range": "fd14::/32", "stub_range": "fd14::/32"'
+    hosts = loads(f'{{{ranges}, "stubs": [{stubs}]}}').hosts
+    addresses = [str(hosts[name].address) for name in ("c1101", "c1.101", "c1102")]
+    assert addresses == ["fd14::1:11:1", "fd14::1:1:101", "fd14::1:1:102"]

@@ -4,6 +4,7 @@ It is translated into the project's own format with its line numbers kept, so th
 checks both. OSPF areas matter only as a part of addresses.
 """
 
+from collections import Counter
 from dataclasses import replace
 from ipaddress import IPv6Address, IPv6Network
 
@@ -41,21 +42,29 @@ def translate(root: Node) -> Node:
         (_router(mention), _text(mention, router_range + _digits(number)))
         for number, mention in sorted(first_mentions.items())
     )
+    sizes = {stub["id"].integer(0, _MAX_ID): stub["clients"].integer(0, _MAX_ID) for stub in stubs}
+    uses = Counter(f"c{n}{client:02}" for n, size in sizes.items() for client in range(1, size + 1))
     return _mapping(
         root,
         routers=replace(root, value=routers),
         links=replace(root, value=[replace(a, value=[_router(a), _router(b)]) for a, b in links]),
-        lans=replace(root, value=tuple(_lan(stub, stub_range) for stub in stubs)),
+        lans=replace(root, value=tuple(_lan(stub, stub_range, uses) for stub in stubs)),
     )
 
 
-def _lan(stub: dict[str, Node], stub_range: IPv6Address) -> tuple[Node, Node]:
+def _client(stub: int, client: int, uses: Counter[str]) -> str:
+    """Client 101 of stub 1 leaves the name c1101 to client 1 of stub 11, and is c1.101."""
+    name = f"c{stub}{client:02}"
+    return f"c{stub}.{client}" if client > 99 and uses[name] > 1 else name
+
+
+def _lan(stub: dict[str, Node], stub_range: IPv6Address, uses: Counter[str]) -> tuple[Node, Node]:
     place = stub["id"]
     number, area = place.integer(0, _MAX_ID), stub["area"].integer(0, _MAX_ID)
     base = stub_range + (_digits(area) << 32 | _digits(number) << 16)
     prefix = IPv6Network((base, stub["mask"].integer(8, 112)), strict=False)
     hosts = tuple(
-        (_text(place, f"c{number}{client:02}"), _text(place, base + _digits(client)))
+        (_text(place, _client(number, client, uses)), _text(place, base + _digits(client)))
         for client in range(1, stub["clients"].integer(0, _MAX_ID) + 1)
     )
     return _text(place, f"s{number}"), _mapping(
