@@ -1,4 +1,19 @@
-"""What neighbouring domains tell each other, each in one UDP datagram. No I/O."""
+"""What neighbouring domains tell each other, each in one UDP datagram. No I/O.
+
+A message is a kind (1 byte), zeros (3), a number (4), an address (16) and a body, big-endian.
+
+    kind  message                       number           address  body
+    1     membership filter             version          domain   each set bit's position (2)
+    2     the same, from 512 set bits   version          domain   the filter (1,024)
+    3     receipt for 1 or 2            version          domain
+    4     request for a drop rule       shim's checksum  group
+    5     withdrawal of such requests   0                group
+
+Data has a shim between IPv6 and UDP, as next header 254: the number of hashes (4 bits), the
+filter's length in 32-bit words (12), the shim's Internet checksum (16), and the filter, whose last
+bit is bit 0. An edge is its two routers' addresses, and a group is its address. Hash i of either
+is the ith 32-bit word of its SHAKE-128, modulo the filter's bits.
+"""
 
 import struct
 from ipaddress import IPv6Address

@@ -1,4 +1,15 @@
-"""Join, tree and fusion messages, each in one UDP datagram. No I/O."""
+"""Join, tree and fusion messages, each in one UDP datagram. No I/O.
+
+A message is a kind (1 byte), flags (1), a round (2), the sender S (16), the group G (16) and
+addresses (16 each), big-endian. An MFT is a node's forwarding table.
+
+    kind    IPv6 source                   IPv6 destination      addresses
+    join    the node that joins           S
+    tree    the last node with an MFT     an entry of that MFT  the nodes with an MFT above it
+    fusion  the router that would branch  the tree's source     its MFT
+
+Flag 1 marks a first join. Data is plain UDP from S, to the port that is the last 16 bits of G.
+"""
 
 import struct
 from enum import IntEnum

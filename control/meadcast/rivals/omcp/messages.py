@@ -1,4 +1,16 @@
-"""OMCP's messages, one to a UDP datagram: a version byte, a kind byte and a body."""
+"""OMCP's messages, one to a UDP datagram: a version byte, a kind byte and a body.
+
+The UDP port names the group, and the IPv6 source the member. Numbers are big-endian. A malformed
+message is counted and dropped. These kinds have a body, given in bytes:
+
+    DATA                   source (16), stream (2), sequence number (4), payload
+    ADD_LINK               urgent (1)
+    REFRESH, LINK_REFUSED  for each member: address (16), sequence number (4)
+    ROUTING_UPDATE         sequence number (4), count (1), addresses (16 each), and for each route:
+                           microseconds (4), length (1), its path as indexes of addresses (1 each)
+    PING, PING_REPLY       token (4)
+    OBITUARY               address (16), sequence number (4)
+"""
 
 import functools
 import struct
