@@ -5,7 +5,7 @@ import random
 from ipaddress import IPv6Address
 
 from meadcast.rivals.omcp.parameters import Parameters
-from meadcast.rivals.omcp.simulation import Simulation
+from tests.rivals.omcp.simulation import Simulation
 
 
 def address(number):

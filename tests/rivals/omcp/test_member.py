@@ -6,7 +6,6 @@ from dataclasses import replace
 import pytest
 
 from meadcast.rivals.omcp.parameters import Parameters
-from meadcast.rivals.omcp.simulation import Simulation
 from tests.rivals.omcp.groups import (
     SOURCE,
     address,
@@ -18,6 +17,7 @@ from tests.rivals.omcp.groups import (
     shortest_paths,
     stream,
 )
+from tests.rivals.omcp.simulation import Simulation
 
 FIXED_MESH = replace(Parameters(), evaluation_interval=1e6)
 

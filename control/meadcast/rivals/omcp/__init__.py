@@ -1,8 +1,7 @@
 """OMCP, the overlay multicast protocol of Simon Heimlicher's thesis (ETH Zurich, 2004).
 
-`member.Member` is the protocol and does no I/O. `daemon` runs one over UDP, `simulation` runs a
-group on a simulated clock, and `scheme` runs a group of daemons in the lab. Section numbers in
-this package are those of that thesis.
+`member.Member` is the protocol and does no I/O. `daemon` runs one over UDP, and `scheme` runs a
+group of daemons in the lab. Section numbers in this package are those of that thesis.
 """
 
 from typing import TYPE_CHECKING
