@@ -17,6 +17,7 @@ from meadcast import topology
 from meadcast.bench import compare_report, output, results
 from meadcast.bench.contest import Conditions, contest
 from meadcast.bench.progress import Progress
+from meadcast.bench.result_format import CompareResult, Run, SchemeTraits
 from meadcast.bench.stage import Stage
 from meadcast.lab import Target
 from meadcast.predict.use_cases import TOPOLOGY, USE_CASES
@@ -75,8 +76,8 @@ def run(args: argparse.Namespace) -> int:
     steps = [(100, scheme) for scheme in schemes]
     steps += [(share, s) for share in shares[1:] if partial for s in (schemes[0], *partial)]
 
-    result = results.heading("compare", target)
-    runs: list[results.Result] = []
+    heading = results.heading("compare", target)
+    runs: list[Run] = []
     failures: list[str] = []
     with Stage(target) as stage:
         for share, scheme in progress.track(steps, _describe):
@@ -84,7 +85,8 @@ def run(args: argparse.Namespace) -> int:
                 fabric = stage.fabric(edit.deploy(campus, capable[share]), scheme.program)
                 figures = contest(fabric, scheme, conditions)
                 runs.append({"scheme": scheme.name, "deployment": share, **figures})
-    result |= {
+    result: CompareResult = {
+        **heading,
         "seconds": progress.seconds,
         "receivers": len(group.receivers),
         "size": conditions.size,
@@ -92,10 +94,7 @@ def run(args: argparse.Namespace) -> int:
         "failed_link": list(conditions.failing),
         "seed": args.seed,
         "capable": {str(share): routers for share, routers in capable.items()},
-        "schemes": {
-            s.name: {"title": s.title, "uses_routers": s.uses_routers, **s.traits._asdict()}
-            for s in schemes
-        },
+        "schemes": {scheme.name: _traits(scheme) for scheme in schemes},
         "failures": failures,
         "runs": runs,
         "network": results.network(campus),
@@ -110,6 +109,17 @@ def upgraded(network: Topology, percent: int, seed: int) -> list[str]:
     """The first routers of one random order, so that a larger share holds every smaller one."""
     order = random.Random(seed).sample(list(network.routers), len(network.routers))
     return order[: round(len(order) * percent / 100)]
+
+
+def _traits(scheme: Scheme) -> SchemeTraits:
+    return {
+        "title": scheme.title,
+        "uses_routers": scheme.uses_routers,
+        "routers": scheme.traits.routers,
+        "receivers": scheme.traits.receivers,
+        "control": scheme.traits.control,
+        "repair": scheme.traits.repair,
+    }
 
 
 def _describe(step: tuple[int, Scheme]) -> str:

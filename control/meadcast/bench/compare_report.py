@@ -2,21 +2,31 @@
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from statistics import median_low
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 from xml.etree.ElementTree import Element
 
 from meadcast.bench import views
 from meadcast.bench.report import Section, Table
 from meadcast.bench.report.charts import Series, bars, lines
-from meadcast.bench.results import Result
+from meadcast.bench.result_format import CompareResult, Run
 
 _OURS = "meadcast"
+_Key = Literal[
+    "network_cost",
+    "upstream_cost",
+    "stress_max",
+    "stress_mean",
+    "stretch_mean",
+    "state_entries",
+    "control_rate",
+    "outage",
+]
 
 
 class _Measure(NamedTuple):
     """Less is better in each."""
 
-    key: str
+    key: _Key
     title: str
     show: Callable[[float], str]
     noise: float = 0  # a smaller difference is none
@@ -42,7 +52,7 @@ _UNITS = (
 _ALIKE = "No scheme differs from another by more than noise in: {}."
 
 
-def sections(result: Result) -> list[Section]:
+def sections(result: CompareResult) -> list[Section]:
     runs = result["runs"]
     full = {run["scheme"]: run for run in runs if run["deployment"] == 100}
     titles = {name: each["title"] for name, each in result["schemes"].items()}
@@ -56,18 +66,18 @@ def sections(result: Result) -> list[Section]:
     ]
 
 
-def wins(runs: Mapping[str, Result], titles: Mapping[str, str]) -> list[str]:
+def wins(runs: Mapping[str, Run], titles: Mapping[str, str]) -> list[str]:
     """A sentence for each measure in which MEADcast does better than another scheme."""
     return _verdicts(runs, titles, "beats", lambda ours, theirs: theirs - ours)
 
 
-def losses(runs: Mapping[str, Result], titles: Mapping[str, str]) -> list[str]:
+def losses(runs: Mapping[str, Run], titles: Mapping[str, str]) -> list[str]:
     """A sentence for each measure in which another scheme does better than MEADcast."""
     return _verdicts(runs, titles, "loses to", lambda ours, theirs: ours - theirs)
 
 
 def _verdicts(
-    runs: Mapping[str, Result],
+    runs: Mapping[str, Run],
     titles: Mapping[str, str],
     verb: str,
     margin: Callable[[float, float], float],
@@ -96,7 +106,7 @@ def levelled(values: Iterable[float], noise: float) -> dict[float, float]:
 
 
 def _charts(
-    runs: Collection[Result], chart: Callable[[_Measure, Mapping[float, float]], Element]
+    runs: Collection[Run], chart: Callable[[_Measure, Mapping[float, float]], Element]
 ) -> tuple[list[Element], list[str]]:
     """A chart for each measure that tells schemes apart, and a remark on the others."""
     figures, alike = [], []
@@ -109,7 +119,7 @@ def _charts(
     return figures, [_ALIKE.format(", ".join(alike))] * (bool(alike) and len(runs) > 1)
 
 
-def _cells(run: Result) -> list[str]:
+def _cells(run: Run) -> list[str]:
     cells = [measure.show(run[measure.key]) for measure in _MEASURES]
     if not run["recovered"]:
         cells[-1] = f"over {cells[-1]}"
@@ -120,7 +130,7 @@ def _heading(*first: str) -> list[str]:
     return [*first, *(measure.title for measure in _MEASURES), "Lost earlier", "Duplicates"]
 
 
-def _full(result: Result, runs: Mapping[str, Result], titles: Mapping[str, str]) -> Section:
+def _full(result: CompareResult, runs: Mapping[str, Run], titles: Mapping[str, str]) -> Section:
     def chart(measure: _Measure, drawn: Mapping[float, float]) -> Element:
         rough = {level for v, level in drawn.items() if measure.show(v) != measure.show(level)}
         series = [
@@ -140,13 +150,13 @@ def _full(result: Result, runs: Mapping[str, Result], titles: Mapping[str, str])
     return Section("With every router upgraded", text, [table], figures, remarks)
 
 
-def _partial(result: Result, titles: Mapping[str, str]) -> Section:
+def _partial(result: CompareResult, titles: Mapping[str, str]) -> Section:
     order = list(titles)
     runs = sorted(result["runs"], key=lambda r: (order.index(r["scheme"]), r["deployment"]))
     shares = sorted({run["deployment"] for run in runs})
     own = {name: [run for run in runs if run["scheme"] == name] for name in titles}
 
-    def series(name: str, key: str, drawn: Mapping[float, float]) -> Series:
+    def series(name: str, key: _Key, drawn: Mapping[float, float]) -> Series:
         values = {run["deployment"]: drawn[run[key]] for run in own[name]}
         if not result["schemes"][name]["uses_routers"] and 100 in values and key != "outage":
             values = dict.fromkeys(shares, values[100]) | values
@@ -180,11 +190,14 @@ def _partial(result: Result, titles: Mapping[str, str]) -> Section:
     return Section("With some routers upgraded", text, [table], figures, remarks)
 
 
-def _needs(result: Result) -> Section:
+def _needs(result: CompareResult) -> Section:
     heading = ("Scheme", "Of routers", "Of receivers", "Control traffic", "After a link fails")
-    keys = ("title", "routers", "receivers", "control", "repair")
     ran = {run["scheme"] for run in result["runs"]}
-    rows = [[each[key] for key in keys] for name, each in result["schemes"].items() if name in ran]
+    rows = [
+        [each["title"], each["routers"], each["receivers"], each["control"], each["repair"]]
+        for name, each in result["schemes"].items()
+        if name in ran
+    ]
     fairness = (
         f"For the outage, the link {'-'.join(result['failed_link'])} fails. No scheme has to "
         "detect that: the benchmark gives every router new unicast routes at once, as an ideal "
@@ -192,4 +205,6 @@ def _needs(result: Result) -> Section:
         "the scheme's own."
     )
     text = "What a scheme asks of the network, and how it mends its tree."
-    return Section("What each needs", text, [Table(heading, rows, len(keys))], remarks=[fairness])
+    return Section(
+        "What each needs", text, [Table(heading, rows, len(heading))], remarks=[fairness]
+    )

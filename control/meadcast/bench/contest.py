@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from meadcast.bench import measuring
 from meadcast.bench.measuring import Streams
-from meadcast.bench.results import Result
+from meadcast.bench.result_format import Contest, Recovery
 from meadcast.bench.runner import FIRST_PORT
 from meadcast.errors import MeadcastError
 from meadcast.lab.stream import Source
@@ -30,7 +30,7 @@ class Conditions(NamedTuple):
     failing: tuple[str, str]  # the ends of a link
 
 
-def contest(fabric: Fabric, scheme: Scheme, conditions: Conditions) -> Result:
+def contest(fabric: Fabric, scheme: Scheme, conditions: Conditions) -> Contest:
     group, size, rate, _ = conditions
     seconds = max(_LEAST_SECONDS, scheme.period)
     with contextlib.ExitStack() as stack:
@@ -70,7 +70,9 @@ def contest(fabric: Fabric, scheme: Scheme, conditions: Conditions) -> Result:
     }
 
 
-def _failure(fabric: Fabric, streams: Streams, conditions: Conditions, aftermath: float) -> Result:
+def _failure(
+    fabric: Fabric, streams: Streams, conditions: Conditions, aftermath: float
+) -> Recovery:
     """Every scheme gets new unicast routes at once, so an outage beyond unicast's is its own."""
     (session,) = streams.sessions
     with Source(session.send, conditions.rate, conditions.size) as source:

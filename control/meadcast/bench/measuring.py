@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from meadcast.bench import links
+from meadcast.bench.result_format import Delays
 from meadcast.bench.usage import cpu_seconds
 from meadcast.errors import MeadcastError
 from meadcast.lab import Lab
@@ -59,7 +60,7 @@ class Measurement:
         """Frame bytes for each byte of the stream that was delivered."""
         return self.bytes(upstream) / (self.delivered * self.size)
 
-    def delays(self) -> dict[str, float]:
+    def delays(self) -> Delays:
         """The median receiver's latency and jitter, and the worst one's 99th percentile."""
         reached = [report for report in self.reports if report.received]
         return {

@@ -5,12 +5,15 @@ import json
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import TypeVar
 
 from meadcast.bench import report
 from meadcast.bench.report.page import describe_run
-from meadcast.bench.results import Result
+from meadcast.bench.result_format import Heading
 from meadcast.folders import make_writable_folder
 from meadcast.lab import Target
+
+_Result = TypeVar("_Result", bound=Heading)
 
 
 def add_arguments(parser: argparse.ArgumentParser, folder: Path | None) -> None:
@@ -32,8 +35,8 @@ def prepare(args: argparse.Namespace) -> Target:
 def finish(
     args: argparse.Namespace,
     title: str,
-    result: Result,
-    sections_of: Callable[[Result], Sequence[report.Section]],
+    result: _Result,
+    sections_of: Callable[[_Result], Sequence[report.Section]],
 ) -> None:
     """Prints the results even if they cannot be saved, and saves them even if nobody reads."""
     data = json.dumps(result, indent=2)

@@ -8,12 +8,20 @@ import sys
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
 from meadcast import __version__
 from meadcast.bench import thesis
 from meadcast.bench.experiment import Experiment
 from meadcast.bench.measuring import Measurement
+from meadcast.bench.result_format import (
+    FORMAT,
+    ExperimentResult,
+    Heading,
+    Members,
+    Network,
+    SchemeResult,
+    Stream,
+)
 from meadcast.bench.runner import Outcome
 from meadcast.lab import Target
 from meadcast.planning import ThesisPlanner
@@ -21,12 +29,8 @@ from meadcast.predict.group import Group, mode_of
 from meadcast.topology import Topology
 from meadcast.topology.model import Mode
 
-FORMAT = 1  # rises when a field is removed or changes its meaning
 
-Result = dict[str, Any]
-
-
-def heading(benchmark: str, target: Target) -> Result:
+def heading(benchmark: str, target: Target) -> Heading:
     cpu = re.search(r"^model name\s*: (.+)", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
     return {
         "format": FORMAT,
@@ -45,7 +49,7 @@ def heading(benchmark: str, target: Target) -> Result:
     }
 
 
-def network(topology: Topology) -> Result:
+def network(topology: Topology) -> Network:
     return {
         "routers": list(topology.routers),
         "links": [[link.a.router, link.b.router] for link in topology.links],
@@ -53,7 +57,7 @@ def network(topology: Topology) -> Result:
     }
 
 
-def members(topology: Topology, groups: Sequence[Group]) -> Result:
+def members(topology: Topology, groups: Sequence[Group]) -> Members:
     lan_of = topology.lan_of
     return {
         "sender_lans": {group.sender: lan_of[group.sender].name for group in groups},
@@ -61,7 +65,7 @@ def members(topology: Topology, groups: Sequence[Group]) -> Result:
     }
 
 
-def experiment(each: Experiment, outcomes: Mapping[str, Outcome]) -> Result:
+def experiment(each: Experiment, outcomes: Mapping[str, Outcome]) -> ExperimentResult:
     """MEADcast's main figures, then everything for each scheme."""
     schemes = {name: _scheme(each, name, outcomes) for name in outcomes}
     ours = schemes["meadcast"]
@@ -72,7 +76,6 @@ def experiment(each: Experiment, outcomes: Mapping[str, Outcome]) -> Result:
         "upstream_saving": thesis.UPSTREAM.get(known),
         "transfer_time_saving": thesis.TRANSFER_TIME.get(known),
     }
-    main = ("network_saving", "upstream_saving", "lost", "duplicates", "damaged", "loss")
     return {
         "case": each.case,
         "title": each.title,
@@ -82,8 +85,16 @@ def experiment(each: Experiment, outcomes: Mapping[str, Outcome]) -> Result:
         "support": list(each.support),
         "planner": "thesis" if isinstance(each.planner, ThesisPlanner) else "cheapest",
         "planning": list(each.planning),
-        **{name: ours[name] for name in ("size", "rate", *main, "predicted")},
-        "thesis": {name: figure._asdict() for name, figure in figures.items() if figure},
+        "size": ours["size"],
+        "rate": ours["rate"],
+        "network_saving": ours["network_saving"],
+        "upstream_saving": ours["upstream_saving"],
+        "lost": ours["lost"],
+        "duplicates": ours["duplicates"],
+        "damaged": ours["damaged"],
+        "loss": ours["loss"],
+        "predicted": ours["predicted"],
+        "thesis": {name: {"usual": x.usual, "best": x.best} for name, x in figures.items() if x},
         "discovery": outcomes["meadcast"].discovery,
         "capable": [router.name for router in routers if mode_of(router) is not Mode.OFF],
         **members(each.network, each.groups),
@@ -91,13 +102,12 @@ def experiment(each: Experiment, outcomes: Mapping[str, Outcome]) -> Result:
     }
 
 
-def faulty(result: Result) -> bool:
+def faulty(result: ExperimentResult) -> bool:
     """Loss can be the machine's doing, but a doubled or damaged datagram never is."""
     return any(each["duplicates"] or each["damaged"] for each in result["schemes"].values())
 
 
-def stream(measured: Measurement, unicast: Measurement) -> Result:
-    """A cost or load is frame bytes for each byte of the stream that was delivered."""
+def stream(measured: Measurement, unicast: Measurement) -> Stream:
     data = measured.delivered * measured.size
     return {
         "size": measured.size,
@@ -118,28 +128,29 @@ def stream(measured: Measurement, unicast: Measurement) -> Result:
         **measured.delays(),
         "cores": dict(measured.cores),
         "links": [
-            {"from": source, "to": to, **traffic._asdict(), "load": traffic.bytes / data}
-            for (source, to), traffic in measured.links.items()
+            {"from": source, "to": to, "packets": packets, "bytes": size, "load": size / data}
+            for (source, to), (packets, size) in measured.links.items()
         ],
     }
 
 
-def _scheme(each: Experiment, name: str, outcomes: Mapping[str, Outcome]) -> Result:
+def _scheme(each: Experiment, name: str, outcomes: Mapping[str, Outcome]) -> SchemeResult:
     outcome, unicast, prediction = outcomes[name], outcomes["unicast"], each.prediction
     traffic = getattr(prediction, name)
-    result = {
+    result: SchemeResult = {
         "rate": outcome.asked,
         "predicted": {
             "network_saving": prediction.saving(traffic),
             "upstream_saving": prediction.saving(traffic, upstream=True),
         },
-        **stream(outcome.stream, unicast.stream),
+        **stream(outcome.stream, unicast.stream),  # type: ignore[typeddict-item]  # no `transfer`
     }
     if outcome.transfer and unicast.transfer:
         result["transfer"] = {
             "bytes": each.volume,
             "link_rate": each.link_rate,
-            **outcome.transfer._asdict(),
+            "seconds": outcome.transfer.seconds,
+            "lost": outcome.transfer.lost,
             "saving": 1 - outcome.transfer.seconds / unicast.transfer.seconds,
         }
     return result

@@ -18,6 +18,7 @@ from meadcast import topology
 from meadcast.bench import output, results, runner, standard_report, targets
 from meadcast.bench.experiment import EVERYONE, SCHEMES, USUAL_KILOBYTES, Experiment
 from meadcast.bench.progress import Progress
+from meadcast.bench.result_format import ExperimentResult, StandardResult
 from meadcast.predict.use_cases import TOPOLOGY, USE_CASES
 from meadcast.topology import Topology
 
@@ -40,16 +41,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     target, campus, progress = output.prepare(args), topology.load(TOPOLOGY), Progress()
-    result, parts = results.heading("standard", target), experiments(campus)
+    heading, parts = results.heading("standard", target), experiments(campus)
     named = [(part, each) for part, members in parts.items() for each in members]
     failures: list[str] = []
     progress.say("predicting")
     outcomes = runner.run_all([each for _, each in named], target, progress, failures)
-    measured: dict[str, list[results.Result]] = {part: [] for part in parts}
+    measured: dict[str, list[ExperimentResult]] = {part: [] for part in parts}
     for (part, each), outcome in zip(named, outcomes, strict=True):
         if outcome:
             measured[part].append(results.experiment(each, outcome))
-    result |= {
+    result: StandardResult = {
+        **heading,
         "seconds": progress.seconds,
         "targets": targets.judge(measured["savings"], measured["load"]),
         "failures": failures,

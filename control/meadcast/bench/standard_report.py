@@ -8,24 +8,30 @@ from meadcast.bench import thesis, views
 from meadcast.bench.report import Section, Table
 from meadcast.bench.report.charts import Series, bars, lines
 from meadcast.bench.report.table import MET, MISSED, NOTHING, megabits, percent
-from meadcast.bench.results import Result
+from meadcast.bench.result_format import (
+    ExperimentResult,
+    LossTarget,
+    Saving,
+    SavingTarget,
+    StandardResult,
+)
 
 _SAVING_COLUMNS = ("Network saving", "Predicted", "Upstream saving", "Predicted")
 _PROCESSES = ("switches", "senders", "controller", "applications")
 
 
-def sections(result: Result) -> list[Section]:
+def sections(result: StandardResult) -> list[Section]:
     """A part with no results is left out; the first section says why."""
     parts = result["experiments"]
     savings = parts["savings"]
     usual = [each for each in savings if each["case"] == "uc1" and each["per_stub"] in (1, 5)]
     largest = [each for each in usual if each["per_stub"] == 5]
 
-    def load_map(results: Sequence[Result]) -> Section:
+    def load_map(results: Sequence[ExperimentResult]) -> Section:
         (each,) = results
         return views.map_section(result["network"], each, views.titled(each), views.label(each))
 
-    wanted: list[tuple[Callable[[Sequence[Result]], Section], list[Result]]] = [
+    wanted: list[tuple[Callable[[Sequence[ExperimentResult]], Section], list[ExperimentResult]]] = [
         (_savings, savings),
         (load_map, largest),
         (lambda loads: _delivery(loads, largest), parts["load"]),
@@ -38,8 +44,8 @@ def sections(result: Result) -> list[Section]:
     return [_targets(result), *(make(results) for make, results in wanted if results)]
 
 
-def _targets(result: Result) -> Section:
-    def row(target: Result) -> tuple[str, ...]:
+def _targets(result: StandardResult) -> Section:
+    def row(target: SavingTarget | LossTarget) -> tuple[str, ...]:
         verdict = MET if target["met"] else MISSED
         if "under" in target:
             slow = "" if target["kept_pace"] else " (not at that rate)"
@@ -60,8 +66,8 @@ def _targets(result: Result) -> Section:
     return Section("Targets", text, [table], remarks=[*remarks, *result["failures"]])
 
 
-def _savings(results: Sequence[Result]) -> Section:
-    def table(saving: str) -> Table:
+def _savings(results: Sequence[ExperimentResult]) -> Section:
+    def table(saving: Saving) -> Table:
         rows = [
             (
                 views.label(each),
@@ -80,25 +86,25 @@ def _savings(results: Sequence[Result]) -> Section:
     return Section("Savings", views.COUNTING, [table(saving) for saving in views.SAVINGS], figures)
 
 
-def _curve(results: Sequence[Result], saving: str) -> Element:
-    def series(title: str, style: str, source: Callable[[Result], Result], key: str) -> Series:
-        return Series(title, style, {str(each["per_stub"]): source(each)[key] for each in results})
+def _curve(results: Sequence[ExperimentResult], saving: Saving) -> Element:
+    def series(title: str, style: str, value: Callable[[ExperimentResult], float]) -> Series:
+        return Series(title, style, {str(each["per_stub"]): value(each) for each in results})
 
     return lines(
         f"{results[0]['title']}: {views.SAVINGS[saving].lower()}",
         "receivers per LAN",
         [
-            series("MEADcast", "meadcast", dict, saving),
-            series("predicted", "predicted", itemgetter("predicted"), saving),
-            series("IP multicast", "multicast", lambda r: r["schemes"]["multicast"], saving),
-            series("thesis", "thesis", lambda r: r["thesis"][saving], "usual"),
-            series("its best", "best", lambda r: r["thesis"][saving], "best"),
+            series("MEADcast", "meadcast", itemgetter(saving)),
+            series("predicted", "predicted", lambda r: r["predicted"][saving]),
+            series("IP multicast", "multicast", lambda r: r["schemes"]["multicast"][saving]),
+            series("thesis", "thesis", lambda r: r["thesis"][saving]["usual"]),
+            series("its best", "best", lambda r: r["thesis"][saving]["best"]),
         ],
         lambda value: percent(value, 0),
     )
 
 
-def _delivery(loads: Sequence[Result], usual: Sequence[Result]) -> Section:
+def _delivery(loads: Sequence[ExperimentResult], usual: Sequence[ExperimentResult]) -> Section:
     heavy = {
         f"{views.label(each)}, {megabits(each['rate'])} Mbit/s": each["schemes"]["meadcast"]
         for each in loads
@@ -116,7 +122,7 @@ def _delivery(loads: Sequence[Result], usual: Sequence[Result]) -> Section:
 
 
 def _variations(
-    results: Sequence[Result], name: Callable[[Result], str], first: str
+    results: Sequence[ExperimentResult], name: Callable[[ExperimentResult], str], first: str
 ) -> tuple[list[Table], list[Element]]:
     ordered = sorted(results, key=itemgetter("per_stub"))
     rows = [
@@ -135,8 +141,8 @@ def _variations(
     return [Table((first, "Receivers per LAN", "Datagram", *_SAVING_COLUMNS), rows)], figures
 
 
-def _planning(results: Sequence[Result]) -> Section:
-    def name(each: Result) -> str:
+def _planning(results: Sequence[ExperimentResult]) -> Section:
+    def name(each: ExperimentResult) -> str:
         return " ".join(each["planning"]).removeprefix("--planner ") or "cheapest"
 
     text = (
@@ -146,26 +152,26 @@ def _planning(results: Sequence[Result]) -> Section:
     return Section("Planner, rules and list length", text, *_variations(results, name, "Planner"))
 
 
-def _sizes(results: Sequence[Result]) -> Section:
+def _sizes(results: Sequence[ExperimentResult]) -> Section:
     text = (
         "Small datagrams carry the same list for less data, and large ones leave it little room. "
         "Unicast sends the same size, or beside MEADcast's best size its own best."
     )
 
-    def name(each: Result) -> str:
+    def name(each: ExperimentResult) -> str:
         best = each["size"] != each["schemes"]["unicast"]["size"]
         return f"{each['size']:,} bytes{' (best)' * best}"
 
     return Section("Datagram size", text, *_variations(results, name, "Size"))
 
 
-def _support(results: Sequence[Result]) -> Section:
-    def name(each: Result) -> str:
+def _support(results: Sequence[ExperimentResult]) -> Section:
+    def name(each: ExperimentResult) -> str:
         return f"{' '.join(each['support']) or 'all'} ({len(each['capable'])})"
 
     (table,), figures = _variations(results, name, "Capable routers")
     known = [
-        thesis.SUPPORT.get((" ".join(each["support"]) or "all", each["per_stub"]))
+        thesis.SUPPORT.get((" ".join(each["support"]) or "all", each["per_stub"] or 1))
         for each in sorted(results, key=itemgetter("per_stub"))
     ]
     rows = [(*row, percent(figure)) for row, figure in zip(table.rows, known, strict=True)]

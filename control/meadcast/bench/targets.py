@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from meadcast.bench.results import Result
+from meadcast.bench.result_format import ExperimentResult, LossTarget, Saving, SavingTarget
 
 MAX_LOSS = 0.001
 
 _MIN_PACE = 0.98  # of the stated rate: a sender that fell behind has shown nothing
-_SAVINGS = (
+_SAVINGS: Sequence[tuple[Saving, str, int, float]] = (
     ("network_saving", "uc1", 1, 0.55),
     ("network_saving", "uc1", 5, 0.75),
     ("network_saving", "uc2", 1, 0.61),
@@ -23,9 +23,11 @@ _LOSSES = (  # with what the thesis reports
 )
 
 
-def judge(savings: Sequence[Result], loads: Sequence[Result]) -> list[Result]:
+def judge(
+    savings: Sequence[ExperimentResult], loads: Sequence[ExperimentResult]
+) -> list[SavingTarget | LossTarget]:
     """A row for every target. One whose experiment is missing has not been met."""
-    rows = []
+    rows: list[SavingTarget | LossTarget] = []
     for figure, case, per_stub, least in _SAVINGS:
         found = next((r for r in savings if (r["case"], r["per_stub"]) == (case, per_stub)), None)
         name = figure.replace("_", " ").capitalize()
@@ -33,9 +35,9 @@ def judge(savings: Sequence[Result], loads: Sequence[Result]) -> list[Result]:
             {
                 "what": f"{name}, {case.upper()}, {per_stub} a stub",
                 "at_least": least,
-                "measured": found and found[figure],
-                "predicted": found and found["predicted"][figure],
-                "thesis": found and found["thesis"].get(figure),
+                "measured": found[figure] if found else None,
+                "predicted": found["predicted"][figure] if found else None,
+                "thesis": found["thesis"].get(figure) if found else None,
                 "met": found is not None and found[figure] >= least,
             }
         )
@@ -48,7 +50,7 @@ def judge(savings: Sequence[Result], loads: Sequence[Result]) -> list[Result]:
             {
                 "what": f"Loss, {what}",
                 "under": MAX_LOSS,
-                "measured": found and found["loss"],
+                "measured": found["loss"] if found else None,
                 "kept_pace": paced,
                 "thesis": reported,
                 "met": found is not None and paced and found["loss"] < MAX_LOSS,

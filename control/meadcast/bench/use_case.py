@@ -29,7 +29,7 @@ from meadcast.bench.experiment import (
 from meadcast.bench.progress import Progress
 from meadcast.bench.report import Section, Table
 from meadcast.bench.report.table import NOTHING
-from meadcast.bench.results import Result
+from meadcast.bench.result_format import UseCaseResult
 from meadcast.errors import MeadcastError
 from meadcast.flags import flag_type, positive
 from meadcast.lab.client import MAX_RATE, MIN_RATE
@@ -77,17 +77,20 @@ def add_arguments(parser: argparse.ArgumentParser, case: str) -> None:
 def run(args: argparse.Namespace) -> int:
     experiment = _experiment(args)
     target = output.prepare(args)
-    result = results.heading(args.case, target)
+    heading = results.heading(args.case, target)
     (outcomes,) = runner.run_all([experiment], target, Progress())
     assert outcomes is not None
-    result |= results.experiment(experiment, outcomes)
-    result["network"] = results.network(experiment.topology)
+    result: UseCaseResult = {
+        **heading,
+        **results.experiment(experiment, outcomes),
+        "network": results.network(experiment.topology),
+    }
     title = f"{experiment.title}: {result['receivers']:,} receiver(s)"
     output.finish(args, title, result, sections)
     return int(results.faulty(result))
 
 
-def sections(result: Result) -> list[Section]:
+def sections(result: UseCaseResult) -> list[Section]:
     schemes = views.titled(result)
     rows = [
         (title, f"{each['size']:,}", f"{each['network_cost']:,.1f}", *views.beside_prediction(each))

@@ -7,10 +7,19 @@ from meadcast.bench.report import Section, Table
 from meadcast.bench.report.charts import Series, bars
 from meadcast.bench.report.network_map import network_map
 from meadcast.bench.report.table import NOTHING, megabits, milliseconds, percent
-from meadcast.bench.results import Result
+from meadcast.bench.result_format import (
+    ExperimentResult,
+    Network,
+    Saving,
+    SchemeResult,
+    ThesisFigure,
+)
 
 TITLES = {"unicast": "Unicast", "meadcast": "MEADcast", "multicast": "IP multicast"}
-SAVINGS = {"network_saving": "Network saving", "upstream_saving": "Upstream saving"}
+SAVINGS: Mapping[Saving, str] = {
+    "network_saving": "Network saving",
+    "upstream_saving": "Upstream saving",
+}
 COUNTING = (
     "Savings are against unicast, in Ethernet frame bytes for each byte of data delivered. The "
     "network is all links, with each LAN counted once; upstream is the sender's own link. "
@@ -19,7 +28,7 @@ COUNTING = (
 AGREEMENT = 0.01  # how far a measured saving may be from the predicted one
 
 
-def label(result: Result) -> str:
+def label(result: ExperimentResult) -> str:
     if result["case"] == "everyone":
         return f"Everyone, {result['receivers']} receivers"
     return f"{result['case'].upper()}, {per_lan(result['per_stub'] or 1)}"
@@ -29,29 +38,29 @@ def per_lan(receivers: int) -> str:
     return f"{receivers} receiver{'s' * (receivers != 1)} per LAN"
 
 
-def quoted(result: Result, saving: str) -> str:
+def quoted(result: ExperimentResult, saving: str) -> str:
     return quote(result["thesis"].get(saving))
 
 
-def quote(figure: Result | None) -> str:
+def quote(figure: ThesisFigure | None) -> str:
     """The thesis's figure, with its best in brackets."""
     return f"{percent(figure['usual'])} ({percent(figure['best'])})" if figure else NOTHING
 
 
-def beside_prediction(scheme: Result) -> list[str]:
+def beside_prediction(scheme: ExperimentResult | SchemeResult) -> list[str]:
     return [percent(each[name]) for name in SAVINGS for each in (scheme, scheme["predicted"])]
 
 
-def disagreement(results: Sequence[Result]) -> float:
+def disagreement(results: Sequence[ExperimentResult]) -> float:
     return max(
-        abs(float(scheme[name] - scheme["predicted"][name]))
+        abs(scheme[name] - scheme["predicted"][name])
         for result in results
         for scheme in result["schemes"].values()
         for name in SAVINGS
     )
 
 
-def agreement(results: Sequence[Result]) -> str:
+def agreement(results: Sequence[ExperimentResult]) -> str:
     worst = disagreement(results)
     text = f"Measured and predicted savings differ by at most {100 * worst:.2f} points."
     if worst > AGREEMENT:
@@ -59,7 +68,7 @@ def agreement(results: Sequence[Result]) -> str:
     return text
 
 
-def delivery(rows: Mapping[str, Result], first: str) -> Table:
+def delivery(rows: Mapping[str, SchemeResult], first: str) -> Table:
     """Each row is one scheme's result."""
     heading = (first, "Mbit/s", "Expected", "Lost", "Loss", "Duplicates", "Latency, ms")
     return Table(
@@ -72,7 +81,7 @@ def delivery(rows: Mapping[str, Result], first: str) -> Table:
                 f"{each['lost']:,}",
                 percent(each["loss"], 3),
                 f"{each['duplicates']:,}",
-                *(milliseconds(each[name]) for name in ("latency", "latency_p99", "jitter")),
+                *map(milliseconds, (each["latency"], each["latency_p99"], each["jitter"])),
                 f"{sum(each['cores'].values()):.2f}",
             )
             for title, each in rows.items()
@@ -91,8 +100,8 @@ def delivery_section(tables: Sequence[Table]) -> Section:
 
 def by_scheme(
     title: str,
-    results: Sequence[Result],
-    value: Callable[[Result], float],
+    results: Sequence[ExperimentResult],
+    value: Callable[[SchemeResult], float],
     show: Callable[[float], str],
 ) -> Element:
     series = [
@@ -103,9 +112,9 @@ def by_scheme(
     return bars(title, series, show)
 
 
-def transfer_section(results: Sequence[Result]) -> Section:
-    def cells(result: Result, name: str) -> list[str]:
-        each = result["schemes"].get(name, {}).get("transfer")
+def transfer_section(results: Sequence[ExperimentResult]) -> Section:
+    def cells(result: ExperimentResult, name: str) -> list[str]:
+        each = result["schemes"][name].get("transfer") if name in result["schemes"] else None
         return [f"{each['seconds']:.2f}", percent(each["saving"])] if each else [NOTHING] * 2
 
     rows = [
@@ -130,7 +139,7 @@ def transfer_section(results: Sequence[Result]) -> Section:
     )
 
 
-def discovery_section(results: Sequence[Result]) -> Section:
+def discovery_section(results: Sequence[ExperimentResult]) -> Section:
     rows = [
         (
             label(result),
@@ -153,7 +162,12 @@ def discovery_section(results: Sequence[Result]) -> Section:
     )
 
 
-def map_section(network: Result, group: Result, schemes: Mapping[str, Result], of: str) -> Section:
+def map_section(
+    network: Network,
+    group: Mapping[str, object],
+    schemes: Mapping[str, Mapping[str, object]],
+    of: str,
+) -> Section:
     return Section(
         "Each link's load",
         f"{of}. A link's number is the frame bytes that it carried for each byte of the stream, so "
@@ -162,5 +176,5 @@ def map_section(network: Result, group: Result, schemes: Mapping[str, Result], o
     )
 
 
-def titled(result: Result) -> dict[str, Result]:
+def titled(result: ExperimentResult) -> dict[str, SchemeResult]:
     return {TITLES[name]: each for name, each in result["schemes"].items()}
