@@ -13,6 +13,7 @@ from meadcast.lab import Target
 from meadcast.lab.processes import BMV2
 from ptf_tests.harness import rig
 from ptf_tests.harness.setup import PORTS, PROFILES
+from tests.skips import skips_forbidden
 
 HERE = Path(__file__).resolve().parent
 TARGETS = (Target.EMBEDDED, Target.BMV2)
@@ -52,6 +53,7 @@ def main():
     for target in [args.target] if args.target else TARGETS:
         if target is Target.BMV2 and not shutil.which(BMV2):
             print(f"PTF on bmv2: not run, the target is absent ({BMV2} is not on PATH)")
+            failed |= skips_forbidden()
             continue
         for profile in [args.profile] if args.profile else PROFILES:
             print(f"PTF on {target}, profile {profile}:", flush=True)

@@ -9,7 +9,6 @@ import signal
 import subprocess
 import sys
 import time
-from collections import Counter
 
 import pytest
 
@@ -17,6 +16,8 @@ from meadcast.lab import Lab, Target
 from meadcast.lab.locate import NAME_VARIABLE, Home
 from meadcast.lab.processes import BMV2
 from meadcast.lab.sending import has_tun
+
+pytest_plugins = ["tests.skips"]
 
 _lab_numbers = itertools.count()
 
@@ -29,13 +30,6 @@ def pytest_configure():
 def pytest_report_header():
     bmv2 = shutil.which(BMV2) or f"absent ({BMV2} is not on PATH)"
     return f"targets: embedded present, bmv2 {bmv2}"
-
-
-def pytest_terminal_summary(terminalreporter):
-    """Says once for each absent tool how many tests it cost."""
-    skipped = terminalreporter.stats.get("skipped", [])
-    for reason, count in Counter(report.longrepr[2] for report in skipped).items():
-        terminalreporter.line(f"{count} {reason.replace('Skipped', 'skipped', 1)}")
 
 
 def _new_lab_name():
