@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from meadcast.bench.result_format import ExperimentResult, LossTarget, Saving, SavingTarget
+from meadcast.bench.views import per_lan
 
 MAX_LOSS = 0.001
 
@@ -33,7 +34,7 @@ def judge(
         name = figure.replace("_", " ").capitalize()
         rows.append(
             {
-                "what": f"{name}, {case.upper()}, {per_stub} a stub",
+                "what": f"{name}, {case.upper()}, {per_lan(per_stub)}",
                 "at_least": least,
                 "measured": found[figure] if found else None,
                 "predicted": found["predicted"][figure] if found else None,

@@ -99,7 +99,7 @@ def sections(result: UseCaseResult) -> list[Section]:
     if "network_saving" in result["thesis"]:
         network, upstream = (views.quoted(result, saving) for saving in views.SAVINGS)
         rows.append(("Thesis (its best)", NOTHING, NOTHING, network, NOTHING, upstream, NOTHING))
-    heading = ("Scheme", "Datagram", "Bytes a byte", "Network saving", "Predicted")
+    heading = ("Scheme", "Datagram", "Network bytes per data byte", "Network saving", "Predicted")
     costs = {"network_cost": "All links", "upstream_cost": "The sender's link"}
     figures = [
         views.by_scheme(
