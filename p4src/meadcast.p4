@@ -15,6 +15,7 @@
 #include "shared/udp_checksum.p4"
 
 #include "ipv6/state.p4"
+#include "meadcast/extensions.p4"
 #include "meadcast/state.p4"
 
 #include "ipv6/counters.p4"
@@ -29,10 +30,13 @@
 #include "meadcast/parser.p4"
 #include "meadcast/settings.p4"
 #include "meadcast/wire.p4"
+#include "meadcast/lengths.p4"
+#include "meadcast/fragments.p4"
 #include "meadcast/validation.p4"
 #include "meadcast/policing.p4"
 #include "meadcast/siphash.p4"
 #include "meadcast/discovery.p4"
+#include "meadcast/receipts.p4"
 #include "meadcast/readdress.p4"
 #include "meadcast/runs.p4"
 #include "meadcast/trimming.p4"
@@ -46,6 +50,11 @@ control RouterIngress(inout headers_t hdr, inout metadata_t meta,
         Settings.apply(meta);
         if (meta.meadcast.present) {
             ReadMeadcast.apply(hdr.meadcast, meta.settings.linux_wire, meta.meadcast);
+            meta.upper_bytes = hdr.ipv6.payload_length -
+                list_bytes(hdr.ipv6.next_header, hdr.meadcast, hdr.port_list.length);
+            if (meta.receipt) {
+                Receipt.apply(hdr, meta);
+            }
         }
         bool is_data = meta.meadcast.present && !meta.meadcast.discovery;
 
@@ -70,6 +79,8 @@ control RouterIngress(inout headers_t hdr, inout metadata_t meta,
                 CountHop.apply(hdr.meadcast, meta.settings.linux_wire, meta.meadcast);
                 if (meta.meadcast.discovery) {
                     Discovery.apply(hdr, meta, standard);
+                } else {
+                    CloneForReceipt.apply(hdr, meta);
                 }
             }
         }
@@ -90,7 +101,12 @@ control RouterEgress(inout headers_t hdr, inout metadata_t meta,
                      inout standard_metadata_t standard) {
     apply {
         if (standard.egress_port == CPU_PORT) {
-            PacketIn.apply(hdr, meta.ip);
+            if (standard.instance_type == INGRESS_CLONE && hdr.meadcast.isValid()) {
+                meta.receipt = true;
+                Recirculate.apply(meta.ip);
+            } else {
+                PacketIn.apply(hdr, meta.ip);
+            }
         } else if (standard.egress_port >= RECIRCULATION_PORT) {
             if (meta.copies == copies_t.NONE) {
                 IcmpError.apply(hdr, meta.ip, standard);

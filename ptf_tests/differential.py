@@ -25,7 +25,7 @@ SETUPS = (
     Setup(capabilities=BASE),
     Setup(enabled=False),
 )
-MOST_COPIES = 31
+MOST_COPIES = 32  # for 31 receivers, and a receipt
 IN_FLIGHT = 30  # with one more packet's copies, still under the 64 that bmv2 queues for a port
 DEADLINE = 20
 ETH_P_ALL = 3

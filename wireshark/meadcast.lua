@@ -27,6 +27,10 @@ local field = {
     port_list = flag("port_list", "Port list", 0x2000),
     guard = flag("guard", "Last-hop guard", 0x1000),
     probes = flag("probes", "Probes", 0x0800),
+    fragments = flag("fragments", "Lists on fragments", 0x0400),
+    receipts = flag("receipts", "Receipts", 0x0080),
+    serial = ProtoField.uint16("meadcast.serial", "Serial number", base.DEC, nil, 0x007f),
+    min_dsts = ProtoField.uint8("meadcast.min_dsts", "Fewest receivers that it forwards for"),
     probe = flag("probe", "Probe", 0x0200),
     tagged = flag("tagged", "Tag", 0x0100),
     probe_hop = ProtoField.uint16("meadcast.probe_hop", "Hop to answer", base.DEC, nil, 0x003f),
@@ -44,12 +48,19 @@ meadcast.fields = field
 local malformed = ProtoExpert.new(
     "meadcast.malformed", "The header's length does not fit its list",
     expert.group.MALFORMED, expert.severity.ERROR)
-meadcast.experts = { malformed }
+local cut_short = ProtoExpert.new(
+    "meadcast.cut_short", "The capture holds only the start of this header",
+    expert.group.UNDECODED, expert.severity.NOTE)
+meadcast.experts = { malformed, cut_short }
 
 local reserved_flags = {
-    data = { "split_map", "to_router" },
+    data = { "split_map", "to_router", "port_list", "receipts", "serial" },
     request = { "probe", "tagged", "probe_hop" },
-    response = { "split_map", "to_router", "port_list", "guard", "probes", "tagged", "longest" },
+    response = {
+        "split_map", "to_router", "port_list", "guard", "probes", "fragments", "tagged",
+        "receipts", "longest",
+    },
+    receipt = {},
 }
 
 -- Bits are read by arithmetic, which is the same in every Lua that Wireshark has shipped.
@@ -98,14 +109,15 @@ local function add_list(tree, header, wire, ports)
     tree:add(field.delivery_map, header(8, 4), delivery)
     tree:add(field.router_map, header(12, 4), routers)
     local branch, branches = tree, 0
-    for entry = 0, count - 1 do
+    for entry = 0, math.min(count, math.floor(header:len() / 16) - 1) - 1 do
         local address = header(16 + 16 * entry, 16)
         if has_entry(routers, entry) then
             branch = tree:add(field.router, address)
             if not has_entry(delivery, entry) then
                 branch:append_text(" (delivered)")
             end
-            if header(6, 2):bitfield(0, 1) == 1 and branches > 0 and branches < 16 then
+            if header(6, 2):bitfield(0, 1) == 1 and branches > 0 and branches < 16
+                and header:len() >= 24 + 16 * count then
                 local split_map = header(16 + 16 * count, 8)
                 branch:add(field.split, split_map, split_map:bitfield(4 * branches, 4))
             end
@@ -119,23 +131,36 @@ local function add_list(tree, header, wire, ports)
     end
 end
 
-local function port_list_after(packet, length)
+local function has_ports_inside(packet)
+    return packet(0, 1):uint() == 44 and packet(6, 2):bitfield(2, 1) == 1
+end
+
+local function port_list_at(packet, start)
     local size = 2 * packet(4, 1):uint()
-    if packet(0, 1):uint() == 60 and size > 0 and packet:len() >= length + 4 + size
-        and packet(length + 2, 1):uint() == 0x3e then
-        return packet(length + 4, size):tvb()
+    if (packet(0, 1):uint() == 60 or has_ports_inside(packet))
+        and packet:len() >= start + 4 + size and packet(start + 2, 1):uint() == 0x3e then
+        return packet(start + 4, size):tvb()
     end
 end
 
--- `packet` starts at the routing header and runs to the end of the frame.
-local function dissect(packet, info, root)
-    local length = math.min(8 * (packet(1, 1):uint() + 1), packet:len())
-    local tree = root:add(meadcast, packet(0, length))
+-- `packet` starts at the routing header and runs to the end of what was captured. The frame had
+-- `uncaptured` bytes more.
+local function dissect(packet, uncaptured, info, root)
+    local length = math.min(8 * (packet(1, 1):uint() + 1), packet:len() + uncaptured)
+    local tree = root:add(meadcast, packet(0, math.min(length, packet:len())))
     if length < 16 then
         return tree:add_proto_expert_info(malformed)
+    elseif length > packet:len() then
+        tree:add_proto_expert_info(cut_short)
+        if packet:len() < 16 then
+            return
+        end
     end
     local wire, count = wire_of(packet), packet(4, 1):uint()
     local kind, hops = read_flags(packet(5, 1):uint(), wire)
+    if kind == "response" and packet(6, 2):uint() == 0x0280 then
+        kind = "receipt"
+    end
     tree:append_text(", " .. kind)
     info.cols.info:prepend("MEADcast " .. kind .. ", hops " .. hops .. " ")
     tree:add(field.wire, wires[wire]):set_generated()
@@ -147,13 +172,22 @@ local function dissect(packet, info, root)
         reserved:add(field[name], packet(6, 2))
     end
 
-    local split_bytes = kind == "data" and 8 * packet(6, 2):bitfield(0, 1) or 0
-    if count == 0 or count > 32 or length ~= 16 + 16 * count + split_bytes then
-        tree:add_proto_expert_info(malformed)
+    local list_end, ports_inside = 16 + 16 * count, 0
+    if kind == "data" then
+        list_end = list_end + 8 * packet(6, 2):bitfield(0, 1)
+        ports_inside = has_ports_inside(packet) and 8 * math.ceil((4 + 2 * count) / 8) or 0
+    end
+    if count == 0 or count > 32 or length ~= list_end + ports_inside then
+        return tree:add_proto_expert_info(malformed)
     elseif kind == "data" then
-        add_list(tree, packet, wire, port_list_after(packet, length))
+        return add_list(tree, packet, wire, port_list_at(packet, list_end))
+    elseif kind == "receipt" then
+        tree:add(field.serial, packet(8, 2))
+        tree:add(field.min_dsts, packet(10, 1))
     else
         tree:add(field.nonce, packet(8, 8))
+    end
+    if packet:len() >= 32 then
         tree:add(field.receiver, packet(16, 16))
     end
 end
@@ -164,7 +198,7 @@ local routing_type = Field.new("ipv6.routing.type")
 function meadcast.dissector(frame, info, root)
     for _, found in ipairs({ routing_type() }) do
         if (found.value == 253 or found.value == 254) and found.source == frame then
-            dissect(frame(found.offset - 2):tvb(), info, root)
+            dissect(frame(found.offset - 2):tvb(), frame:reported_len() - frame:len(), info, root)
         end
     end
 end

@@ -2,10 +2,12 @@
 
     IPv6(dst=e2) / MEADcast(addresses=[r5, e2, e3], router_map=bitmap(0)) / UDP() / b"data"
 
-Lengths, the count and the delivery map are worked out unless given.
+Lengths, the count and the delivery map are worked out unless given. `fragment` cuts such a packet
+as a sender would.
 """
 
-from typing import Any, ClassVar
+from itertools import pairwise
+from typing import Any, ClassVar, cast
 
 from scapy.fields import (
     BitField,
@@ -15,17 +17,36 @@ from scapy.fields import (
     FieldLenField,
     FieldListField,
     IP6Field,
+    PacketLenField,
     XIntField,
     XLEIntField,
     XLongField,
     XShortField,
 )
-from scapy.layers import inet6
+from scapy.layers import inet, inet6
 from scapy.packet import Packet
 
-from meadcast.wire import NO_NEXT_HEADER, PORT_OPTION, ROUTING, SPLIT_MAP, Wire
+from meadcast.wire import (
+    FRAGMENT,
+    NO_NEXT_HEADER,
+    PORT_LIST,
+    PORT_OPTION,
+    ROUTING,
+    SPLIT_MAP,
+    UDP,
+    Wire,
+    piece_bounds,
+)
 
-__all__ = ["MEADcast", "MEADcastLinux", "bitmap", "dissect_as", "port_list", "split_map"]
+__all__ = [
+    "MEADcast",
+    "MEADcastLinux",
+    "bitmap",
+    "dissect_as",
+    "fragment",
+    "port_list",
+    "split_map",
+]
 
 
 def bitmap(*entries: int) -> int:
@@ -42,6 +63,33 @@ def port_list(*ports: int) -> Packet:
     """The Destination Options header with a port for each entry, 0 for routers."""
     data = b"".join(port.to_bytes(2) for port in ports)
     return inet6.IPv6ExtHdrDestOpt(options=[inet6.HBHOptUnknown(otype=PORT_OPTION, optdata=data)])
+
+
+def fragment(packet: Packet, pieces: int, identification: int = 0) -> list[Packet]:
+    """A data packet as fragments that each have its list. A port list moves inside the header."""
+    front = packet.copy()
+    header = next(layer for layer in front.iterpayloads() if isinstance(layer, MEADcast))
+    datagram = bytes(packet)[-len(packet[inet.UDP]) :]
+    if isinstance(ports := header.payload, inet6.IPv6ExtHdrDestOpt):
+        ports.remove_payload()
+        ports.nh = FRAGMENT
+        header.reserved |= PORT_LIST
+        header.nh = FRAGMENT
+        header.ports_inside = ports
+    header.remove_payload()
+    header.nh = FRAGMENT
+    return [
+        front
+        / inet6.IPv6ExtHdrFragment(
+            nh=UDP, offset=start // 8, m=end < len(datagram), id=identification
+        )
+        / datagram[start:end]
+        for start, end in pairwise(piece_bounds(len(datagram), pieces))
+    ]
+
+
+def _has_ports_inside(header: Packet) -> bool:
+    return bool(header.reserved & PORT_LIST and header.nh == FRAGMENT and not header.discovery)
 
 
 def _has_split_map(header: Packet) -> bool:
@@ -61,6 +109,15 @@ def _fields(flags: list[Any], word: Any) -> list[Any]:
         word("router_map", 0),
         FieldListField("addresses", [], IP6Field("", "::"), count_from=lambda p: p.entries),
         ConditionalField(XLongField("split_map", 0), _has_split_map),
+        ConditionalField(
+            PacketLenField(
+                "ports_inside",
+                cast(Packet, None),  # `packet[IPv6ExtHdrDestOpt]` would find a default first
+                inet6.IPv6ExtHdrDestOpt,
+                length_from=lambda p: (2 * p.entries + 11) // 8 * 8,
+            ),
+            _has_ports_inside,
+        ),
     ]
 
 

@@ -38,12 +38,17 @@ _SPLIT_MAP_SIZE = 8
 # Bits of the Reserved field.
 SPLIT_MAP = 0x8000
 _TO_ROUTER = 0x4000
-_PORT_LIST = 0x2000
+PORT_LIST = 0x2000
 _GUARD = 0x1000
 _PROBES = 0x0800
+_FRAGMENTS = 0x0400
 _PROBE = 0x0200
 TAG = 0x0100
+RECEIPTS = 0x0080
 _LIST_LIMIT = 0x001F
+
+SERIALS = 128  # data that asks for a receipt is numbered, in the bits below that flag
+RESERVED_AT = 6
 
 
 class Wire(StrEnum):
@@ -62,6 +67,8 @@ class Capabilities(NamedTuple):
     guard: bool = False
     probes: bool = False
     max_list: int = MAX_LIST
+    fragments: bool = False
+    receipts: bool = False
 
     @classmethod
     def from_reserved(cls, reserved: int) -> Self:
@@ -70,15 +77,18 @@ class Capabilities(NamedTuple):
         return cls(
             split_map=bool(reserved & SPLIT_MAP),
             to_router=bool(reserved & _TO_ROUTER),
-            port_list=bool(reserved & _PORT_LIST),
+            port_list=bool(reserved & PORT_LIST),
             guard=bool(reserved & _GUARD),
             probes=bool(reserved & _PROBES),
             max_list=reserved & _LIST_LIMIT or MAX_LIST,
+            fragments=bool(reserved & _FRAGMENTS),
+            receipts=bool(reserved & RECEIPTS),
         )
 
 
 BASE = Capabilities()
 EXTENDED = Capabilities(split_map=True, to_router=True, port_list=True, guard=True, probes=True)
+EVERYTHING = EXTENDED._replace(fragments=True, receipts=True)
 _capabilities = cache(Capabilities.from_reserved)
 
 
@@ -102,6 +112,14 @@ class Packet:
     branches: tuple[Branch, ...]
     split_map: bool = False
     to_router: bool = False
+    room: int = 0  # for data beside the list; a longer datagram is cut. 0: it is never cut
+
+    def pieces(self, size: int) -> int:
+        """How many IPv6 packets it makes of a datagram of this size."""
+        if not self.room or size <= self.room:
+            return 1
+        units, rest = divmod(UDP_SIZE + size, 8)  # a Fragment header takes the UDP header's place
+        return -(-units // ((self.room - rest) // 8))
 
     @property
     def receivers(self) -> tuple[Receiver, ...]:
@@ -133,8 +151,17 @@ def header_size(entries: int, split_map: bool = False, port_list: bool = False) 
     return size + (4 + 2 * entries + 7) // 8 * 8 if port_list else size
 
 
-def encode_data(packet: Packet, wire: Wire = Wire.THESIS) -> bytes:
-    """The routing header of a data packet, and its port list if the ports differ."""
+def piece_bounds(length: int, pieces: int) -> list[int]:
+    """Where to cut `length` bytes evenly. The last piece, which draws the receipt, is longest."""
+    return [*(length // 8 * number // pieces * 8 for number in range(pieces)), length]
+
+
+def encode_data(packet: Packet, wire: Wire = Wire.THESIS, *, cut: bool = False) -> bytes:
+    """The routing header of a data packet, and its port list if the ports differ.
+
+    With `cut`, a Fragment header is to follow. The routing header then covers the port list, which
+    a router that reassembles and cuts again would otherwise take for part of the datagram.
+    """
     entries, port_list = packet.entries, packet.port_list
     if not 0 < entries <= MAX_LIST or not all(branch.receivers for branch in packet.branches):
         raise ValueError(f"a list has 2 to {MAX_LIST} entries, and a receiver for each router")
@@ -148,25 +175,41 @@ def encode_data(packet: Packet, wire: Wire = Wire.THESIS) -> bytes:
         addresses += [branch.router.packed, *(r.address.packed for r in branch.receivers)]
         ports += [0, *(receiver.port for receiver in branch.receivers)]
     order: Literal["little", "big"] = "little" if wire is Wire.LINUX else "big"
+    upper, inside = FRAGMENT if cut else UDP, cut and port_list
     fixed = _FIXED.pack(
-        DESTINATION_OPTIONS if port_list else UDP,
-        header_size(entries, packet.split_map) // 8 - 1,
+        DESTINATION_OPTIONS if port_list and not cut else upper,
+        header_size(entries, packet.split_map, inside) // 8 - 1,
         _ROUTING_TYPES[0],
         0,
         entries,
         0,
-        SPLIT_MAP * packet.split_map | _TO_ROUTER * packet.to_router,
+        SPLIT_MAP * packet.split_map | _TO_ROUTER * packet.to_router | PORT_LIST * inside,
         router_map.to_bytes(4, order) * 2,  # every router is still to be served
     )
     split_map = splits.to_bytes(_SPLIT_MAP_SIZE) if packet.split_map else b""
-    return fixed + b"".join(addresses) + split_map + (_port_list(ports) if port_list else b"")
+    tail = _port_list(ports, upper) if port_list else b""
+    return fixed + b"".join(addresses) + split_map + tail
 
 
-def _port_list(ports: list[int]) -> bytes:
+def outstanding(header: bytes, wire: Wire = Wire.THESIS) -> list[IPv6Address]:
+    """The receivers that a data packet has still to reach, as far as `header` goes."""
+    order: Literal["little", "big"] = "little" if wire is Wire.LINUX else "big"
+    delivery, routers = (int.from_bytes(header[at : at + 4], order) for at in (8, 12))
+    whole_entries = (len(header) - _FIXED.size) // ADDRESS_SIZE
+    found, due = [], False
+    for entry in range(min(int.from_bytes(header[4:5]), whole_entries, MAX_LIST)):
+        if routers >> (31 - entry) & 1:
+            due = bool(delivery >> (31 - entry) & 1)
+        elif due:
+            found.append(IPv6Address(header[header_size(entry) : header_size(entry + 1)]))
+    return found
+
+
+def _port_list(ports: list[int], next_header: int) -> bytes:
     option = struct.pack(f"!BB{len(ports)}H", PORT_OPTION, 2 * len(ports), *ports)
     if padding := -(2 + len(option)) % 8:
         option += bytes([_PAD_OPTION, padding - 2]).ljust(padding, b"\0")
-    return bytes([UDP, (2 + len(option)) // 8 - 1]) + option
+    return bytes([next_header, (2 + len(option)) // 8 - 1]) + option
 
 
 def encode_request(
@@ -186,6 +229,14 @@ def encode_request(
     return fixed + receiver.packed
 
 
+class Receipt(NamedTuple):
+    """A router's word that a marked data packet has reached it."""
+
+    router: IPv6Address
+    serial: int
+    min_dsts: int
+
+
 class Response(NamedTuple):
     """A router's answer to the request for one receiver."""
 
@@ -198,6 +249,13 @@ class Response(NamedTuple):
     @property
     def capabilities(self) -> Capabilities:
         return _capabilities(self.reserved)
+
+    @property
+    def receipt(self) -> Receipt | None:
+        """What it is instead, if it answers data."""
+        if self.reserved != RECEIPTS | _PROBE:
+            return None
+        return Receipt(self.router, self.proof[1] % SERIALS, self.proof[2])
 
     def answers(self, nonce: bytes, sender: IPv6Address, keys: Collection[bytes] = ()) -> bool:
         """Whether it echoes the nonce or, if there are keys, bears the tag of one of them."""

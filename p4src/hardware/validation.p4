@@ -113,16 +113,17 @@ control Validation(in headers_t hdr, inout metadata_t meta) {
             hdr.split_map.isValid():  ternary;
             meta.measures.options:    ternary;
             hdr.udp.checksum:         ternary;
+            meta.wire:                ternary;
         }
         actions = { sound; refuse; }
         const entries = {
-            (NEXT_UDP,      _,     _,     _,  0): REFUSE(NO_CHECKSUM);
-            (NEXT_UDP,      false, false, 0,  _): sound();
-            (NEXT_UDP,      true,  false, 8,  _): sound();
-            (NEXT_UDP,      false, true,  8,  _): sound();
-            (NEXT_UDP,      true,  true,  16, _): sound();
-            (NEXT_UDP,      _,     _,     _,  _): REFUSE(LENGTH_MISMATCH);
-            (NEXT_FRAGMENT, _,     _,     _,  _): REFUSE(FRAGMENT);
+            (NEXT_UDP,      _,     _,     _,  0, THESIS): REFUSE(NO_CHECKSUM);
+            (NEXT_UDP,      false, false, 0,  _, _):      sound();
+            (NEXT_UDP,      true,  false, 8,  _, _):      sound();
+            (NEXT_UDP,      false, true,  8,  _, _):      sound();
+            (NEXT_UDP,      true,  true,  16, _, _):      sound();
+            (NEXT_UDP,      _,     _,     _,  _, _):      REFUSE(LENGTH_MISMATCH);
+            (NEXT_FRAGMENT, _,     _,     _,  _, _):      REFUSE(FRAGMENT);
         }
         const default_action = REFUSE(NOT_UDP);
     }
@@ -138,15 +139,16 @@ control Validation(in headers_t hdr, inout metadata_t meta) {
             hdr.split_map.isValid():           ternary;
             meta.measures.options_by_ports:    ternary;
             hdr.udp.checksum:                  ternary;
+            meta.wire:                         ternary;
         }
         actions = { sound; refuse; }
         const entries = {
-            (PORTS_AND_UDP, _, _, _,     _,     _,  0): REFUSE(NO_CHECKSUM);
-            (PORTS_AND_UDP, 0, 0, false, false, 0,  _): sound();
-            (PORTS_AND_UDP, 0, 0, true,  false, 8,  _): sound();
-            (PORTS_AND_UDP, 0, 0, false, true,  8,  _): sound();
-            (PORTS_AND_UDP, 0, 0, true,  true,  16, _): sound();
-            (PORTS_AND_UDP, _, _, _,     _,     _,  _): REFUSE(LENGTH_MISMATCH);
+            (PORTS_AND_UDP, _, _, _,     _,     _,  0, THESIS): REFUSE(NO_CHECKSUM);
+            (PORTS_AND_UDP, 0, 0, false, false, 0,  _, _):      sound();
+            (PORTS_AND_UDP, 0, 0, true,  false, 8,  _, _):      sound();
+            (PORTS_AND_UDP, 0, 0, false, true,  8,  _, _):      sound();
+            (PORTS_AND_UDP, 0, 0, true,  true,  16, _, _):      sound();
+            (PORTS_AND_UDP, _, _, _,     _,     _,  _, _):      REFUSE(LENGTH_MISMATCH);
         }
         const default_action = REFUSE(NOT_UDP);
     }

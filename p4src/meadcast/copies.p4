@@ -2,11 +2,14 @@
 // of a run that is served here.
 
 // MEADcast to unicast (thesis §2.1.4, step 5).
-control M2U(inout headers_t hdr, in bit<8> receiver) {
+control M2U(inout headers_t hdr, in metadata_t meta, in bit<8> receiver) {
     apply {
         Readdress.apply(hdr, receiver, receiver);
         hdr.ipv6.next_header = NEXT_UDP;
-        hdr.ipv6.payload_length = hdr.udp.length;
+        if (hdr.fragment.isValid()) {
+            UnlistFragment.apply(hdr, receiver);
+        }
+        hdr.ipv6.payload_length = meta.upper_bytes;
         hdr.hop_by_hop.setInvalid();
         hdr.meadcast.setInvalid();
         hdr.entries.pop_front(32);
@@ -72,6 +75,6 @@ control DataCopy(inout headers_t hdr, in metadata_t meta, inout standard_metadat
             count(packet_kind_t.RUN_COPY);
             return;
         }
-        M2U.apply(hdr, (start + 1) & 31);  // within the stack even if a group is set up wrongly
+        M2U.apply(hdr, meta, (start + 1) & 31);  // within the stack even if a group is wrong
     }
 }

@@ -2,6 +2,10 @@
 
 const bit<16> RESPONSE_REPLICA = 0;  // replica 1, where there is one, is the request going on
 
+// Bounds responses and receipts together. Controllers know it by this name.
+@name(".RouterIngress.Discovery.response_meter")
+meter(1, MeterType.packets) response_meter;
+
 // Shows a sender that copies addressed to this router would reach it.
 bool is_request_to_router(in address_t destination, in metadata_t meta) {
     return meta.meadcast.present && !meta.meadcast.response && !meta.ip.recirculated
@@ -10,8 +14,6 @@ bool is_request_to_router(in address_t destination, in metadata_t meta) {
 
 // Ingress, for a request. If it needs no response, it is left to be routed.
 control Discovery(in headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
-    meter(1, MeterType.packets) response_meter;
-
     apply {
         bool probe = has(hdr.meadcast.reserved, PROBE) &&
                      has(meta.settings.capabilities, PROBES);
@@ -29,6 +31,14 @@ control Discovery(in headers_t hdr, inout metadata_t meta, inout standard_metada
                 exit;
             }
         }
+    }
+}
+
+control ReturnToSender(inout ipv6_t ipv6, in ip_state_t ip) {
+    apply {
+        ipv6.destination = ipv6.source;
+        ipv6.source = ip.router_address;
+        ipv6.hop_limit = 255;
     }
 }
 
@@ -50,10 +60,8 @@ control Response(inout headers_t hdr, in metadata_t meta) {
 
     apply {
         bool wants_tag = has(hdr.meadcast.reserved, TAG);
-        hdr.ipv6.destination = hdr.ipv6.source;
-        hdr.ipv6.source = meta.ip.router_address;
-        hdr.ipv6.hop_limit = 255;
-        hdr.meadcast.flags = hdr.meadcast.flags | response_flag(meta.settings.linux_wire);
+        ReturnToSender.apply(hdr.ipv6, meta.ip);
+        hdr.meadcast.flags = hdr.meadcast.flags | response_flags(meta.settings.linux_wire);
         count(packet_kind_t.RESPONSE_SENT);
 
         if (meta.settings.capabilities == 0) {

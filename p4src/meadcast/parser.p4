@@ -1,4 +1,4 @@
-//   IPv6 ─▶ [Hop-by-Hop] ─▶ MEADcast ─▶ entries ─▶ [split map] ─▶ [port list] ─▶ UDP
+//   IPv6 ─▶ [Hop-by-Hop] ─▶ MEADcast ─▶ entries ─▶ [split map] ─▶ [port list] ─▶ [Fragment] ─▶ UDP
 //
 // The parser rejects nothing and skips nothing: with MEADcast turned off, even a malformed header
 // must leave as it came. It notes what it saw, and `Validation` judges.
@@ -6,6 +6,7 @@
 parser RouterParser(packet_in packet, out headers_t hdr, inout metadata_t meta,
                     inout standard_metadata_t standard) {
     bit<8> left;
+    bit<16> before_list = ETHERNET_BYTES + IPV6_BYTES + 16;
 
     state start {
         bit<8> next_header;
@@ -29,6 +30,7 @@ parser RouterParser(packet_in packet, out headers_t hdr, inout metadata_t meta,
 
     state hop_by_hop {
         packet.extract(hdr.hop_by_hop);
+        before_list = before_list + 8;
         transition maybe_meadcast;
     }
 
@@ -60,10 +62,16 @@ parser RouterParser(packet_in packet, out headers_t hdr, inout metadata_t meta,
         meta.meadcast.present = true;
         packet.extract(hdr.meadcast);
         left = hdr.meadcast.count;
-        transition select(left) {
-            1 .. MAX_ENTRIES: entry;
-            default:          accept;
+        transition select(meta.receipt, left) {
+            (true,  _):                discard_rest;
+            (false, 1 .. MAX_ENTRIES): entry;
+            default:                   accept;
         }
+    }
+
+    state discard_rest {
+        packet.advance((standard.packet_length - (bit<32>) before_list) << 3);
+        transition accept;
     }
 
     state entry {
@@ -84,22 +92,25 @@ parser RouterParser(packet_in packet, out headers_t hdr, inout metadata_t meta,
     }
 
     state after_entries {
-        transition select(hdr.meadcast.length - 2 * hdr.meadcast.count) {
-            2:       split_map;
-            default: after_routing_header;
+        transition select(hdr.meadcast.length - 2 * hdr.meadcast.count, hdr.meadcast.reserved) {
+            (1, _):                       after_list;  // in a response the flag is a capability
+            (_, SPLIT_MAP &&& SPLIT_MAP): split_map;
+            default:                      after_list;
         }
     }
 
     state split_map {
         packet.extract(hdr.split_map);
-        transition after_routing_header;
+        transition after_list;
     }
 
-    state after_routing_header {
-        transition select(hdr.meadcast.next_header) {
-            NEXT_UDP:         udp;
-            NEXT_DESTINATION: port_list;
-            default:          accept;
+    state after_list {
+        transition select(hdr.meadcast.next_header, hdr.meadcast.reserved) {
+            (NEXT_UDP,         _):                             udp;
+            (NEXT_DESTINATION, _):                             port_list;
+            (NEXT_FRAGMENT,    PORTS_INSIDE &&& PORTS_INSIDE): port_list;
+            (NEXT_FRAGMENT,    _):                             fragment;
+            default:                                           accept;
         }
     }
 
@@ -107,8 +118,9 @@ parser RouterParser(packet_in packet, out headers_t hdr, inout metadata_t meta,
         packet.extract(hdr.port_list);
         left = hdr.meadcast.count;
         transition select(hdr.port_list.next_header, hdr.port_list.option_type) {
-            (NEXT_UDP, OPTION_PORT_LIST): port;
-            default:                      accept;
+            (NEXT_UDP,      OPTION_PORT_LIST): port;
+            (NEXT_FRAGMENT, OPTION_PORT_LIST): port;
+            default:                           accept;
         }
     }
 
@@ -127,9 +139,10 @@ parser RouterParser(packet_in packet, out headers_t hdr, inout metadata_t meta,
     }
 
     state maybe_padding {
-        transition select(left) {
-            0:       udp;
-            default: padding;
+        transition select(left, hdr.port_list.next_header) {
+            (0, NEXT_UDP):      udp;
+            (0, NEXT_FRAGMENT): fragment;
+            default:            padding;
         }
     }
 
@@ -137,6 +150,14 @@ parser RouterParser(packet_in packet, out headers_t hdr, inout metadata_t meta,
         packet.extract(hdr.padding.next);
         left = left - 1;
         transition maybe_padding;
+    }
+
+    state fragment {
+        packet.extract(hdr.fragment);
+        transition select(hdr.fragment.next_header, hdr.fragment.offset) {
+            (NEXT_UDP, 0): udp;
+            default:       accept;
+        }
     }
 
     state udp {
@@ -155,6 +176,7 @@ control RouterDeparser(packet_out packet, in headers_t hdr) {
         packet.emit(hdr.port_list);
         packet.emit(hdr.ports);
         packet.emit(hdr.padding);
+        packet.emit(hdr.fragment);
         packet.emit(hdr.udp);
     }
 }

@@ -18,6 +18,10 @@ control Readdress(inout headers_t hdr, in bit<8> address_entry, in bit<8> port_e
         if (hdr.port_list.isValid()) {
             read_port();
         }
-        Redirect.apply(hdr.ipv6.destination, hdr.udp, address, port);
+        if (hdr.udp.isValid()) {
+            Redirect.apply(hdr.ipv6.destination, hdr.udp, address, port);
+        } else {
+            hdr.ipv6.destination = address;  // a later fragment
+        }
     }
 }

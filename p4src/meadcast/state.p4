@@ -20,6 +20,7 @@ struct headers_t {
     port_list_t           port_list;
     word_t[MAX_ENTRIES]   ports;
     word_t[3]             padding;
+    fragment_t            fragment;
     udp_t                 udp;
 }
 
@@ -59,7 +60,12 @@ struct metadata_t {
     bit<8>     run_start;  // a packet with one run has it in entries [run_start, run_end)
     bit<8>     run_end;
     bool       own_run;
+    bit<16>    upper_bytes;  // after the list and its ports: the datagram, or a fragment
+    @field_list(KEEP_ON_RECIRCULATION)
+    bool       receipt;    // a clone of data, on its way to becoming one
 }
+
+const bit<32> INGRESS_CLONE = 1;  // v1model's instance type
 
 bool has(in bit<16> flags, in bit<16> flag) {
     return flags & flag != 0;

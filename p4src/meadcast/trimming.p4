@@ -41,7 +41,8 @@ control Trim(inout headers_t hdr, in metadata_t meta, in bit<8> start, in bit<8>
             TrimPortList.apply(hdr, start, entries);
         }
         hdr.meadcast.count = entries;
-        hdr.meadcast.length = 2 * entries + 2;
+        hdr.meadcast.length =
+            routing_length(entries, hdr.meadcast.reserved, hdr.meadcast.next_header);
         hdr.meadcast.router_map =
             on_wire((meta.meadcast.routers << start) & first(entries), meta.settings.linux_wire);
         hdr.meadcast.delivery_map = hdr.meadcast.router_map;
@@ -50,8 +51,7 @@ control Trim(inout headers_t hdr, in metadata_t meta, in bit<8> start, in bit<8>
         bit<64> in_use = ~(64w0xffffffffffffffff >> (4 * branches)) & 0x0fffffffffffffff;
         hdr.split_map.values = (hdr.split_map.values << (4 * first_branch)) & in_use;
 
-        hdr.ipv6.payload_length = hdr.udp.length + extension_bytes(
-            hdr.hop_by_hop.isValid(), hdr.meadcast.length,
-            hdr.port_list.isValid(), hdr.port_list.length);
+        hdr.ipv6.payload_length = meta.upper_bytes +
+            list_bytes(hdr.ipv6.next_header, hdr.meadcast, hdr.port_list.length);
     }
 }

@@ -1,17 +1,5 @@
 // Everything after this file may rely on a well-formed packet. The first fault names the drop.
 
-// The bytes between the IPv6 header and UDP.
-bit<16> extension_bytes(in bool hop_by_hop, in bit<8> routing_length, in bool port_list,
-                        in bit<8> port_list_length) {
-    return (hop_by_hop ? 16w8 : 0) + 8 * ((bit<16>) routing_length + 1)
-         + (port_list ? 8 * ((bit<16>) port_list_length + 1) : 0);
-}
-
-// The length field of a port list: four bytes and the ports, in units of 8, less one.
-bit<8> port_list_length(in bit<8> entries) {
-    return (2 * entries + 3) >> 3;
-}
-
 control ValidateMaps(in decoded_t meadcast, in bit<8> entries) {
     apply {
         if ((meadcast.routers | meadcast.delivery) & ~first(entries) != 0) {
@@ -28,31 +16,41 @@ control ValidateMaps(in decoded_t meadcast, in bit<8> entries) {
     }
 }
 
-control ValidateData(in headers_t hdr, in decoded_t meadcast, in bit<16> upper_bytes) {
+control ValidateData(inout headers_t hdr, in metadata_t meta) {
     apply {
-        if (hdr.meadcast.next_header == NEXT_FRAGMENT ||
-            (hdr.port_list.isValid() && hdr.port_list.next_header == NEXT_FRAGMENT)) {
+        bool is_udp = hdr.udp.isValid();
+        if (hdr.fragment.isValid()) {
+            is_udp = hdr.fragment.next_header == NEXT_UDP;
+        }
+        if (hdr.fragment.isValid() && !has(meta.settings.capabilities, FRAGMENTS)) {
             drop(drop_reason_t.FRAGMENT);
-        } else if (!hdr.udp.isValid()) {
+        } else if (!is_udp || (hdr.meadcast.next_header == NEXT_FRAGMENT &&
+                               !hdr.fragment.isValid())) {
             drop(drop_reason_t.NOT_UDP);
         } else if (hdr.port_list.isValid() &&
                    (hdr.port_list.option_length != 2 * hdr.meadcast.count ||
                     hdr.port_list.length != port_list_length(hdr.meadcast.count))) {
             drop(drop_reason_t.LENGTH_MISMATCH);
-        } else if (hdr.udp.length != upper_bytes) {
+        } else if (hdr.fragment.isValid()) {
+            ValidateFragment.apply(hdr, meta.upper_bytes - 8);
+        } else if (hdr.udp.length != meta.upper_bytes) {
             drop(drop_reason_t.LENGTH_MISMATCH);
-        } else if (hdr.udp.checksum == 0) {
-            drop(drop_reason_t.NO_CHECKSUM);
         }
-        ValidateMaps.apply(meadcast, hdr.meadcast.count);
+        if (hdr.udp.isValid() && hdr.udp.checksum == 0) {
+            if (!meta.settings.linux_wire) {
+                drop(drop_reason_t.NO_CHECKSUM);
+            }
+            hdr.udp.checksum = 0xffff;  // the reference sender writes a sum of 0 as it comes
+        }
+        ValidateMaps.apply(meta.meadcast, hdr.meadcast.count);
     }
 }
 
-control Validation(in headers_t hdr, in metadata_t meta, in standard_metadata_t standard) {
+control Validation(inout headers_t hdr, in metadata_t meta, in standard_metadata_t standard) {
     apply {
         bit<8> entries = hdr.meadcast.count;
         bit<8> longest = (bit<8>) (meta.settings.capabilities & LONGEST_LIST);
-        bool announces_map = !meta.meadcast.discovery && has(hdr.meadcast.reserved, SPLIT_MAP);
+        bit<16> announced = meta.meadcast.discovery ? 0 : hdr.meadcast.reserved;
 
         if (meta.meadcast.fragmented) {
             drop(drop_reason_t.FRAGMENT);
@@ -66,7 +64,8 @@ control Validation(in headers_t hdr, in metadata_t meta, in standard_metadata_t 
             drop(drop_reason_t.EMPTY_LIST);
         } else if (entries > MAX_ENTRIES || (longest != 0 && entries > longest)) {
             drop(drop_reason_t.LIST_TOO_LONG);
-        } else if (hdr.meadcast.length != 2 * entries + (announces_map ? 8w2 : 8w1)) {
+        } else if (hdr.meadcast.length !=
+                   routing_length(entries, announced, hdr.meadcast.next_header)) {
             drop(drop_reason_t.LENGTH_MISMATCH);
         } else if (standard.parser_error != error.NoError) {
             drop(drop_reason_t.TRUNCATED);
@@ -77,12 +76,9 @@ control Validation(in headers_t hdr, in metadata_t meta, in standard_metadata_t 
             drop(drop_reason_t.LENGTH_MISMATCH);  // trailing bytes would be copied too
         }
 
-        bit<16> upper_bytes = hdr.ipv6.payload_length - extension_bytes(
-            hdr.hop_by_hop.isValid(), hdr.meadcast.length,
-            hdr.port_list.isValid(), hdr.port_list.length);
         if (!meta.meadcast.discovery) {
-            ValidateData.apply(hdr, meta.meadcast, upper_bytes);
-        } else if (entries != 1 || hdr.meadcast.next_header != NEXT_NONE || upper_bytes != 0 ||
+            ValidateData.apply(hdr, meta);
+        } else if (entries != 1 || hdr.meadcast.next_header != NEXT_NONE || meta.upper_bytes != 0 ||
                    (!meta.meadcast.response && hdr.entries[0].address != hdr.ipv6.destination)) {
             drop(drop_reason_t.BAD_DISCOVERY);
         }

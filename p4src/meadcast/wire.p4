@@ -31,8 +31,9 @@ control CountHop(inout meadcast_t raw, in bool linux_wire, inout decoded_t meadc
     }
 }
 
-bit<8> response_flag(in bool linux_wire) {
-    return linux_wire ? 8w0x02 : 8w0x40;
+// Discovery and response.
+bit<8> response_flags(in bool linux_wire) {
+    return linux_wire ? 8w0x03 : 8w0xc0;
 }
 
 bit<32> on_wire(in map_t map, in bool linux_wire) {

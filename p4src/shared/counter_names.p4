@@ -31,7 +31,8 @@ enum bit<32> drop_reason_t {
     BAD_DISCOVERY           = 27,
     SENDER_NOT_ALLOWED      = 28,
     DATA_RATE               = 29,
-    RESPONSE_RATE           = 30
+    RESPONSE_RATE           = 30,
+    BAD_FRAGMENT            = 31
 }
 
 enum bit<32> packet_kind_t {
@@ -49,7 +50,9 @@ enum bit<32> packet_kind_t {
     ERROR_SENT       = 11,
     ERROR_SUPPRESSED = 12,
     PACKET_IN        = 13,
-    LINK_PROBE       = 14
+    LINK_PROBE       = 14,
+    RECEIPT_SENT     = 15,
+    SHARED           = 16   // M2U copies that went to a whole LAN
 }
 
 const bit<32> COUNTER_SLOTS = 64;

@@ -2,7 +2,7 @@
 
 from ptf_tests.harness.case import RouterTest, only_on
 from ptf_tests.harness.packets import arriving, data, leaving, request, unicast
-from ptf_tests.harness.setup import FIVE, LAN, NOWHERE, TO_R5, TO_R6, UP, host
+from ptf_tests.harness.setup import FIVE, LAN, NOWHERE, RECEIPTS, TO_R5, TO_R6, UP, host
 
 BURST, SENT = 3, 30  # a meter regains one packet a second, so a slow machine passes a few more
 
@@ -66,6 +66,15 @@ class ResponseMeter(_Flood):
     def runTest(self):
         self.become(meters={("response_meter", 0): BURST})
         ports = self.metered(arriving(UP, request(FIVE[1])), UP, "response_rate")
+        ports += [port for port, _ in self.receive(SENT - ports.count(TO_R5))]
+        self.assertEqual(ports.count(TO_R5), SENT)
+
+
+@only_on("v1model")
+class ReceiptsShareTheResponseMeter(_Flood):
+    def runTest(self):
+        self.become(meters={("response_meter", 0): BURST})
+        ports = self.metered(arriving(UP, data(FIVE, reserved=RECEIPTS)), UP, "response_rate")
         ports += [port for port, _ in self.receive(SENT - ports.count(TO_R5))]
         self.assertEqual(ports.count(TO_R5), SENT)
 

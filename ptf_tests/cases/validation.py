@@ -3,13 +3,14 @@
 from scapy.layers.inet import TCP, UDP
 from scapy.layers.inet6 import IPv6, IPv6ExtHdrDestOpt, IPv6ExtHdrFragment
 
-from meadcast.scapy_layer import MEADcast, bitmap
+from meadcast.scapy_layer import MEADcast, MEADcastLinux, bitmap
 from ptf_tests.harness.case import RouterTest, only_on
-from ptf_tests.harness.packets import arriving, data, leaving, request, udp
+from ptf_tests.harness.packets import arriving, data, leaving, request, served, udp, unicast
 from ptf_tests.harness.setup import (
     EXTENDED,
     FIVE,
     HARDWARE,
+    LAN,
     LONGEST,
     OWN,
     R5,
@@ -65,7 +66,7 @@ FAULTS = {
     "bad_flags": [listed(response=1)],
     "segments_left": [listed(segleft=1)],
     "truncated": [cut(listed(), size) for size in (50, 60, 151, 159)],
-    "fragment": [carrying(IPv6ExtHdrFragment(m=1) / udp()), listed(before=IPv6ExtHdrFragment(m=1))],
+    "fragment": [listed(before=IPv6ExtHdrFragment(m=1))],
     "not_udp": [carrying(TCP()), carrying(IPv6ExtHdrDestOpt() / udp())],
     "no_checksum": [changed(listed(), UDP, chksum=0)],
     "bad_discovery": [
@@ -93,6 +94,22 @@ class Faults(RouterTest):
         for reason, packets in (*FAULTS.items(), *({} if HARDWARE else FINER_FAULTS).items()):
             for packet in packets:
                 self.check(arriving(UP, packet), **{reason: 1})
+
+
+class ZeroChecksumOnTheLinuxWire(RouterTest):
+    """The reference sender writes a sum of 0 as 0, where UDP wants 0xffff."""
+
+    def runTest(self):
+        self.become(linux=True)
+        for branch, port in ((FIVE, TO_R5), (OWN, LAN)):
+            payload = IPv6(bytes(unicast(branch[1], payload=bytes(2)))).chksum.to_bytes(2)
+            sent = data(branch, layer=MEADcastLinux, payload=payload)
+            self.assertEqual(bytes(sent)[-4:-2], b"\xff\xff")
+            onward = [leaving(port, data(branch, hops=1, layer=MEADcastLinux, payload=payload))]
+            self.check(
+                arriving(UP, changed(sent, UDP, chksum=0)),
+                *(served(port, branch[1:], payload=payload) if port == LAN else onward),
+            )
 
 
 @only_on("v1model")

@@ -38,6 +38,16 @@ def _udp(rng):
     return struct.pack("!4H", 40000, 5001, 8 + size, checksum) + rng.randbytes(size)
 
 
+def _piece(rng):
+    """A first, middle, last or only fragment."""
+    udp, more = _udp(rng), rng.random() < 0.6
+    offset = rng.choice((0, 0, 1, 150, 8188))
+    piece = udp[: len(udp) // 8 * 8] if more else udp
+    if more and not offset:
+        piece = piece[:4] + (len(piece) + rng.randint(1, 9000)).to_bytes(2) + piece[6:]
+    return {"fragment": struct.pack("!BxH", 17, 8 * offset + more) + rng.randbytes(4), "udp": piece}
+
+
 def _into(rng, ip, linux, **fields):
     hop_by_hop = _ROUTER_ALERT if rng.random() < 0.1 else b""
     header = Header(linux, hop_by_hop, rng.choice((253, 254)), **fields)
@@ -55,14 +65,19 @@ def _data(rng, ip, linux):
         delivery = sorted(rng.sample(routers, rng.randint(1, len(routers))))
     hops, split = rng.choice((0, 1, 2, 3, 13, 14, 62, 63)), rng.random() < 0.6
     pad = -(4 + 2 * count) % 8
+    ports = [rng.randrange(0x10000) for _ in range(count)] if rng.random() < 0.25 else None
+    upper = _piece(rng) if rng.random() < 0.25 else {"udp": _udp(rng)}
+    inside = bool(ports) and "fragment" in upper and rng.random() < 0.8
+    reserved = s.SPLIT_MAP * split | s.TO_ROUTER * (rng.random() < 0.3) | s.PORT_LIST * inside
+    reserved |= (s.RECEIPTS | rng.randrange(128)) * (rng.random() < 0.1)
     return _into(
         rng, ip, linux, discovery=False, response=False, hops=hops, nonce=b"",
-        reserved=s.SPLIT_MAP * split | s.TO_ROUTER * (rng.random() < 0.3),
+        reserved=reserved,
         entries=[rng.choice(_ROUTERS if e in routers else _RECEIVERS) for e in range(count)],
         delivery=delivery, routers=routers,
         values=[rng.choice((1, 2, 3, 5, 15)) for _ in routers] if split else None,
-        ports=[rng.randrange(0x10000) for _ in range(count)] if rng.random() < 0.25 else None,
-        padding=bytes([1, pad - 2]).ljust(pad, b"\0") if pad else b"", udp=_udp(rng),
+        ports=ports, ports_inside=inside,
+        padding=bytes([1, pad - 2]).ljust(pad, b"\0") if pad else b"", **upper,
     )  # fmt: skip
 
 

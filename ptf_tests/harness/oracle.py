@@ -11,7 +11,7 @@ from ipaddress import IPv6Address, IPv6Network
 from siphash24 import siphash24
 
 from ptf_tests.harness import setup as s
-from ptf_tests.harness.reading import Dropped, read_list, routable
+from ptf_tests.harness.reading import Dropped, Header, read_list, routable
 
 
 def packed(address):
@@ -191,7 +191,18 @@ class Oracle:
         back = replace(ip, source=self.address, destination=ip.source, hop_limit=255)
         self._send(response.into(back))
 
+    def _receipt(self, ip, data):
+        receipt = Header(
+            data.linux, data.hop_by_hop, data.routing_type, True, True, data.hops,
+            s.RECEIPTS | s.PROBE, struct.pack("!HB5x", data.reserved, self.setup.min_dsts),
+            [ip.destination], [], [],
+        )  # fmt: skip
+        back = replace(ip, source=self.address, destination=ip.source, hop_limit=255)
+        self._send(receipt.into(back))
+
     def _data(self, ip, data):
+        if data.reserved & self.setup.capabilities & s.RECEIPTS and data.ends_datagram:
+            self._receipt(ip, data)
         split = data.values is not None and self.setup.capabilities & s.SPLIT_MAP
         runs = []
         for number, router in enumerate(data.routers):
@@ -223,9 +234,7 @@ class Oracle:
             or (port == self.setup.lan and self.setup.capabilities & s.GUARD)
         ):
             for receiver in receivers:
-                to = data.entries[receiver]
-                udp = data.udp_for(ip.destination, to, receiver)
-                self._send(replace(ip, destination=to).carrying(17, udp))
+                self._send(data.unlisted(ip, receiver))
         else:
             data = replace(data, udp=data.udp_for(ip.destination, onward, start + 1))
             self._route(data.into(replace(ip, destination=onward)))

@@ -81,6 +81,14 @@ def response(router, receiver, hops, hlim=255, layer=MEADcast, **fields):
     return IPv6(src=router, dst=s.SENDER, hlim=hlim) / header
 
 
+def receipt(router, destination, hops, answered, min_dsts=1, layer=MEADcast):
+    """The answer to data that had `answered` in Reserved."""
+    maps = bytes([answered >> 8, answered & 0xFF, min_dsts, 0])
+    first = int.from_bytes(maps, "big" if layer is MEADcast else "little")
+    fields = {"reserved": s.RECEIPTS | s.PROBE, "delivery_map": first, "router_map": 0}
+    return response(router, destination, hops, layer=layer, **fields)
+
+
 def served(port, receivers, **options):
     """What M2U sends out of one port."""
     return [leaving(port, unicast(receiver, **options)) for receiver in receivers]

@@ -3,7 +3,7 @@
 import struct
 from dataclasses import dataclass, replace
 
-from ptf_tests.harness.setup import SPLIT_MAP
+from ptf_tests.harness.setup import FRAGMENTS, PORT_LIST, SPLIT_MAP
 
 
 class Dropped(Exception):
@@ -31,7 +31,17 @@ class Header:
     values: list | None = None
     ports: list | None = None
     padding: bytes = b""
-    udp: bytes = b""
+    udp: bytes = b""  # the datagram, or behind a Fragment header a piece of it
+    fragment: bytes = b""
+    ports_inside: bool = False
+
+    @property
+    def has_udp_header(self):
+        return int.from_bytes(self.fragment[2:4]) >> 3 == 0
+
+    @property
+    def ends_datagram(self):
+        return not int.from_bytes(self.fragment[2:4]) & 1
 
     def outstanding(self):
         """The entries of the receivers whose router has its delivery bit."""
@@ -60,11 +70,22 @@ class Header:
 
     def udp_for(self, old_address, new_address, entry):
         """The datagram with an entry's port. The checksum moves as the words do, modulo 0xffff."""
+        if not self.has_udp_header:
+            return self.udp
         source, old_port, length, checksum = struct.unpack_from("!4H", self.udp)
         port = self.ports[entry] if self.ports else old_port
         change = int.from_bytes(new_address) - int.from_bytes(old_address) + port - old_port
         checksum = (checksum - change) % 0xFFFF or 0xFFFF
         return struct.pack("!4H", source, port, length, checksum) + self.udp[8:]
+
+    def unlisted(self, ip, entry):
+        """What M2U makes of it for one entry."""
+        to = self.entries[entry]
+        udp = self.udp_for(ip.destination, to, entry)
+        if not self.fragment:
+            return replace(ip, destination=to).carrying(17, udp)
+        number = int.from_bytes(self.fragment) ^ (self.ports[entry] if self.ports else 0)
+        return replace(ip, destination=to).carrying(44, number.to_bytes(8) + udp)
 
     def into(self, ip):
         order = "little" if self.linux else "big"
@@ -76,13 +97,18 @@ class Header:
         flags = self.discovery << 7 | self.response << 6 | self.hops
         if self.linux:
             flags = self.hops << 2 | self.response << 1 | self.discovery
-        count, following = len(self.entries), 59 if self.discovery else 60 if self.ports else 17
-        fields = following, len(body) // 8, self.routing_type, 0, count, flags, self.reserved
-        payload = self.hop_by_hop + struct.pack("!6BH", *fields) + body
+        count, following = len(self.entries), 59 if self.discovery else 44 if self.fragment else 17
+        after = b""
         if self.ports:
             option = struct.pack(f"!BB{count}H", 0x3E, 2 * count, *self.ports) + self.padding
-            payload += bytes([17, len(option) // 8]) + option
-        return ip.carrying(ip.next_header, payload + self.udp)
+            after = bytes([following, len(option) // 8]) + option
+            if self.ports_inside:
+                body, after = body + after, b""
+            else:
+                following = 60
+        fields = following, len(body) // 8, self.routing_type, 0, count, flags, self.reserved
+        payload = self.hop_by_hop + struct.pack("!6BH", *fields) + body + after
+        return ip.carrying(ip.next_header, payload + self.fragment + self.udp)
 
 
 def read_list(ip, setup):
@@ -106,7 +132,9 @@ def read_list(ip, setup):
     _refuse(response and not discovery, "bad_flags")
     _refuse(count == 0, "empty_list")
     _refuse(count > (setup.capabilities & 31 or 32), "list_too_long")
-    _refuse(length != 1 + 2 * count + has_map, "length_mismatch")
+    inside = following == 44 and bool(reserved & PORT_LIST)
+    port_units = -(-(4 + 2 * count) // 8) if inside and not discovery else 0
+    _refuse(length != 1 + 2 * count + has_map + port_units, "length_mismatch")
 
     entries = []
     for _ in range(count):
@@ -123,32 +151,51 @@ def read_list(ip, setup):
         values, rest = _take(rest, 8)
         header = replace(header, values=[int(digit, 16) for digit in values.hex()])
     upper, lengths_agree = following, True
-    if following == 60:
+    if following == 60 or inside:
         (upper, units, option, size), rest = _take(rest, 4)
-        if (upper, option) == (17, 0x3E):
+        if upper in (17, 44) and option == 0x3E:
             ports, rest = _take(rest, 2 * count)
             padding, rest = _take(rest, -(4 + 2 * count) % 8)
-            header = replace(header, ports=struct.unpack(f"!{count}H", ports), padding=padding)
+            numbers = struct.unpack(f"!{count}H", ports)
+            header = replace(header, ports=numbers, padding=padding, ports_inside=inside)
             lengths_agree = size == len(ports) and 8 * units + 8 == 4 + size + len(padding)
-        elif upper == 17:
+        else:
             upper = None
-    _refuse(upper == 17 and len(rest) < 8, "truncated")
+    if upper == 44:
+        fragment, rest = _take(rest, 8)
+        header, upper = replace(header, fragment=fragment), fragment[0]
+    _refuse(upper == 17 and header.has_udp_header and len(rest) < 8, "truncated")
     _refuse(len(ip.payload) != ip.length, "length_mismatch")
 
     if discovery:
         misaddressed = not response and entries[0] != ip.destination
         _refuse(count != 1 or following != 59 or rest or misaddressed, "bad_discovery")
         return header
-    _refuse(upper == 44, "fragment")
-    _refuse(upper != 17, "not_udp")
-    _refuse(not lengths_agree or int.from_bytes(rest[4:6]) != len(rest), "length_mismatch")
-    _refuse(rest[6:8] == b"\0\0", "no_checksum")
+    _refuse(header.fragment and not setup.capabilities & FRAGMENTS, "fragment")
+    _refuse(upper != 17 or (inside and not header.fragment), "not_udp")
+    _refuse(not lengths_agree, "length_mismatch")
+    if header.fragment:
+        _judge_piece(header, rest)
+    else:
+        _refuse(int.from_bytes(rest[4:6]) != len(rest), "length_mismatch")
+    if header.has_udp_header and rest[6:8] == b"\0\0":
+        _refuse(not setup.linux, "no_checksum")
+        rest = rest[:6] + b"\xff\xff" + rest[8:]
     _refuse(any(entry >= count for entry in delivery + routers), "bits_past_list")
     _refuse(0 not in routers, "first_not_router")
     _refuse(any(e + 1 in (*routers, count) for e in routers), "router_without_receiver")
     _refuse(set(delivery) - set(routers), "delivery_on_receiver")
     _refuse(not delivery, "no_delivery")
     return replace(header, udp=rest)
+
+
+def _judge_piece(header, piece):
+    end = (int.from_bytes(header.fragment[2:4]) & ~7) + len(piece)
+    _refuse(not piece or end > 0xFFFF, "bad_fragment")
+    _refuse(len(piece) % 8 and not header.ends_datagram, "bad_fragment")
+    if header.has_udp_header:
+        to_come = int.from_bytes(piece[4:6]) - len(piece)
+        _refuse(to_come != 0 if header.ends_datagram else to_come <= 0, "bad_fragment")
 
 
 def _take(data, count):

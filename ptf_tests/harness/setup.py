@@ -10,7 +10,7 @@ import os
 from dataclasses import dataclass, field
 
 SPLIT_MAP, TO_ROUTER, PORT_LIST, GUARD, PROBES = 0x8000, 0x4000, 0x2000, 0x1000, 0x0800
-PROBE, TAG = 0x0200, 0x0100
+FRAGMENTS, PROBE, TAG, RECEIPTS = 0x0400, 0x0200, 0x0100, 0x0080
 
 # PTF imports the tests in a process of its own, so `--profile` reaches them by the environment.
 PROFILES = ("v1model", "hardware")
@@ -21,6 +21,7 @@ PROGRAM, LONGEST = ("meadcast_hardware", 16) if HARDWARE else ("meadcast", 32)
 # What the router announces with no extension, and with all that it has.
 BASE = LONGEST % 32
 EXTENDED = BASE | TO_ROUTER | GUARD | PROBES | SPLIT_MAP | PORT_LIST
+EXTENDED |= 0 if HARDWARE else FRAGMENTS | RECEIPTS
 
 UP, TO_R5, TO_R6, LAN, NARROW = PORTS = (1, 2, 3, 4, 5)
 CPU = 510

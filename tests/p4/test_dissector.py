@@ -7,9 +7,9 @@ from scapy.layers.inet6 import ICMPv6PacketTooBig, IPv6
 from scapy.utils import wrpcap
 
 from meadcast.resources import BUILD_DIR
-from meadcast.scapy_layer import MEADcast, MEADcastLinux
-from ptf_tests.harness.packets import arriving, data, request, response, unicast
-from ptf_tests.harness.setup import FIVE, PROBE, R4, SENDER, SIX
+from meadcast.scapy_layer import MEADcast, MEADcastLinux, fragment
+from ptf_tests.harness.packets import arriving, data, receipt, request, response, unicast
+from ptf_tests.harness.setup import FIVE, PROBE, R4, RECEIPTS, SENDER, SIX
 
 pytestmark = pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is absent")
 
@@ -17,9 +17,10 @@ SCRIPT = BUILD_DIR.parent / "wireshark" / "meadcast.lua"
 FIELDS = ("wire", "kind", "hops", "delivery_map", "router", "receiver", "split", "port", "nonce")
 
 
-def dissect(folder, packets, *options):
+def dissect(folder, packets, *options, snap=65535):
     """The MEADcast fields of each packet."""
-    wrpcap(str(folder / "in.pcap"), [arriving(1, packet)[1] for packet in packets])
+    wrpcap(str(folder / "whole.pcap"), [arriving(1, packet)[1] for packet in packets])
+    subprocess.run(["editcap", f"-s{snap}", folder / "whole.pcap", folder / "in.pcap"], check=True)
     command = ["tshark", "-X", f"lua_script:{SCRIPT}", "-r", folder / "in.pcap", "-T", "json"]
     command += [f"-emeadcast.{name}" for name in (*FIELDS, "malformed")] + ["-e_ws.lua.error"]
     output = subprocess.run([*command, *options], capture_output=True, check=True).stdout
@@ -58,6 +59,26 @@ def test_each_kind_in_both_byte_orders(tmp_path, layer, wire):
         discovery | {"kind": ["response"], "hops": ["2"]},
         {},
     ]
+
+
+def test_fragments_and_receipts(tmp_path):
+    whole = data(FIVE, SIX, split=[0, 7], ports=[0, 1, 2, 0, 3, 4, 5], reserved=0x8085)
+    packets = [*fragment(whole, 2), receipt(R4, FIVE[1], 1, RECEIPTS | 5)]
+    *pieces, answer = dissect(tmp_path, packets, "-emeadcast.serial")
+    assert pieces == dissect(tmp_path, [whole], "-emeadcast.serial") * 2
+    assert pieces[0]["port"] == ["1", "2", "3", "4", "5"]
+    assert (answer["kind"], answer["serial"]) == (["receipt"], pieces[0]["serial"])
+    assert answer["serial"] == ["5"]
+
+
+@pytest.mark.parametrize(
+    ("snap", "receivers"), [(64, []), (128, FIVE[1:]), (184, FIVE[1:] + SIX[1:])]
+)
+def test_a_capture_cut_short_shows_what_it_holds_and_no_fault(tmp_path, snap, receivers):
+    packets = [data(FIVE, SIX, split=[0, 7], ports=[0, 1, 2, 0, 3, 4, 5]), request(FIVE[1])]
+    listed, asked = dissect(tmp_path, packets, snap=snap)
+    assert listed.get("receiver", []) == receivers
+    assert not {"malformed", "_ws.lua.error"} & {*listed, *asked}
 
 
 def test_preference_overrides_the_guess(tmp_path):

@@ -49,7 +49,7 @@ PROFILES = {
         program="meadcast",
         cpu_port=510,
         recirculation_ports=_V1MODEL_RECIRCULATION,
-        capabilities=0xF800,
+        capabilities=0xFC80,
     ),
     "hardware": _HARDWARE,
     # The same router on the chips, with the ports that meadcast_tna.p4 expects. Only pipe 0's

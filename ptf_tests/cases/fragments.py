@@ -1,0 +1,150 @@
+"""Lists on fragments."""
+
+from scapy.layers.inet import UDP
+from scapy.layers.inet6 import IPv6, IPv6ExtHdrFragment, IPv6ExtHdrHopByHop, RouterAlert
+
+from meadcast.scapy_layer import MEADcast, fragment, port_list
+from ptf_tests.harness.case import RouterTest, only_on
+from ptf_tests.harness.packets import arriving, data, leaving, unicast
+from ptf_tests.harness.setup import (
+    EXTENDED,
+    FIVE,
+    FRAGMENTS,
+    LAN,
+    LONGEST,
+    OWN,
+    R4,
+    R5,
+    SENDER,
+    SIX,
+    TO_R5,
+    TO_R6,
+    UP,
+    host,
+    hosts,
+)
+
+PAYLOAD = bytes(range(251)) * 6  # 1,514 bytes with its header: 189 units of 8, and 2 more
+PIECES = ((0, 504), (504, 1008), (1008, 1514))
+ID = 0x12345678
+
+
+def listed(*branches, **options):
+    return fragment(data(*branches, payload=PAYLOAD, **options), len(PIECES), ID)
+
+
+def plain(to, port=5001, identification=ID):
+    datagram = bytes(unicast(to, port=port, payload=PAYLOAD))[40:]
+    return [
+        IPv6(src=SENDER, dst=to, hlim=63)
+        / IPv6ExtHdrFragment(nh=17, offset=start // 8, m=end < 1514, id=identification)
+        / datagram[start:end]
+        for start, end in PIECES
+    ]
+
+
+def piece(content, **fields):
+    packet = data(FIVE)
+    packet[MEADcast].remove_payload()
+    return packet / IPv6ExtHdrFragment(**{"nh": 17} | fields) / content
+
+
+def start_of(length, size, checksum=1):
+    return bytes(UDP(len=length, chksum=checksum)).ljust(size, b"\0")
+
+
+@only_on("v1model")
+class FragmentTest(RouterTest):
+    def check_each(self, sent, *expected):
+        """`expected` holds (port, fragments). The last goes first, as no state is kept."""
+        for number in reversed(range(len(PIECES))):
+            frames = [leaving(port, fragments[number]) for port, fragments in expected]
+            self.check(arriving(UP, sent[number]), *frames)
+
+
+class ServedWithTheFragmentHeaderOn(FragmentTest):
+    def runTest(self):
+        alert = IPv6ExtHdrHopByHop(options=[RouterAlert()])
+        for options in ({}, {"to_router": True}, {"before": alert}):
+            self.check_each(listed(OWN, **options), *((LAN, plain(to)) for to in OWN[1:]))
+
+
+class CutUnderTheBaseRules(FragmentTest):
+    def runTest(self):
+        self.check_each(
+            listed(FIVE, SIX),
+            (TO_R5, listed(FIVE, SIX, hops=1, deliver=[0])),
+            (TO_R6, listed(FIVE, SIX, hops=1, deliver=[1])),
+        )
+
+
+class TrimmedAndAddressedToRouters(FragmentTest):
+    def runTest(self):
+        self.check_each(
+            listed(FIVE, SIX, [R5, host(50, 9)], split=[0, 1, 1], to_router=True),
+            (TO_R5, listed(FIVE, split=[0], hops=1, to_router=True)),
+            (TO_R6, listed(SIX, split=[0], hops=1, to_router=True)),
+            (TO_R5, plain(host(50, 9))),
+        )
+
+
+class GuardServesThem(FragmentTest):
+    def runTest(self):
+        self.check_each(listed([R5, *OWN[1:]]), *((LAN, plain(to)) for to in OWN[1:]))
+
+
+class PortsInsideAreTrimmedWithTheList(FragmentTest):
+    def runTest(self):
+        for count in (2, 3, 4, 5, LONGEST - 5):
+            five, its_ports = [R5, *hosts(50, count)], [0, *range(6000, 6000 + count)]
+            self.check_each(
+                listed(SIX, five, split=[0, 1], ports=[0, 1, 2, 3, *its_ports]),
+                (TO_R6, listed(SIX, split=[0], ports=[0, 1, 2, 3], hops=1)),
+                (TO_R5, listed(five, split=[0], ports=its_ports, hops=1)),
+            )
+
+
+class EachPortOfAHostGetsItsOwnIdentification(FragmentTest):
+    def runTest(self):
+        twice = host(40, 1)
+        self.check_each(
+            listed([R4, twice, twice], ports=[0, 6000, 7000]),
+            *((LAN, plain(twice, port, ID ^ port)) for port in (6000, 7000)),
+        )
+
+
+class PortListMayFollowTheHeader(FragmentTest):
+    def runTest(self):
+        sent, ports = [], [0, 6000, 7000]
+        for inside in listed(OWN, ports=ports):
+            front = data(OWN)
+            front[MEADcast].remove_payload()
+            sent.append(front / port_list(*ports) / inside[MEADcast].payload)
+        served = zip(OWN[1:], ports[1:], strict=True)
+        self.check_each(sent, *((LAN, plain(to, port, ID ^ port)) for to, port in served))
+
+
+class MalformedFragments(FragmentTest):
+    def runTest(self):
+        faults = {
+            "bad_fragment": [
+                piece(b"", offset=9),
+                piece(bytes(12), offset=9, m=1),
+                piece(bytes(8), offset=8191),
+                piece(start_of(16, 16), m=1),
+                piece(start_of(24, 16)),
+            ],
+            "truncated": [piece(bytes(7), m=1)],
+            "not_udp": [piece(bytes(24), nh=6, m=1), piece(bytes(24), nh=60, offset=9)],
+            "no_checksum": [piece(start_of(99, 16, checksum=0), m=1)],
+        }
+        for reason, packets in faults.items():
+            for packet in packets:
+                self.check(arriving(UP, packet), **{reason: 1})
+
+
+class RefusedUnlessAnnounced(RouterTest):
+    def runTest(self):
+        self.become(capabilities=EXTENDED & ~FRAGMENTS)
+        for packet in listed(OWN):
+            self.check(arriving(UP, packet), fragment=1)
