@@ -56,8 +56,11 @@ class Network:
         numbers = {router(number): number for number in self.parents}
         trip = Trip(self, size)
         for receiver in plan.unicast:
+            room = self.mtu.paths.get(receiver.address, self.mtu.link) - 48
+            trip.pieces = 1 if size <= room else len(range(0, size + 8, room - room % 8))
             trip.plain(0, [receiver])
         for packet in plan.packets:
+            trip.pieces = packet.pieces(size)
             branches = [(numbers[b.router], b.receivers, b.split) for b in packet.branches]
             trip.packet(branches, packet.split_map, packet.to_router)
         assert Counter(trip.delivered) == Counter(self.homes.keys())
@@ -108,14 +111,18 @@ class Trip:
     def __init__(self, network, size):
         self.net, self.size = network, size
         self.network = self.upstream = 0
-        self.delivered = []
+        self.delivered, self.pieces = [], 1
+
+    def frames(self, header=0):
+        """The bytes of a copy. A fragment has 8 bytes of header, and UDP's then count as data."""
+        return self.pieces * (62 + header) + self.size + 8 * (self.pieces > 1)
 
     def plain(self, at, receivers):
         for receiver in receivers:
             path = self.net.paths[self.net.homes[receiver]]
             assert at == 0 or at in path, "served by a router off its path"
-            self.network += (62 + self.size) * (len(path) - len(self.net.paths[at]) + 1)
-            self.upstream += (62 + self.size) * (at == 0)
+            self.network += self.frames() * (len(path) - len(self.net.paths[at]) + 1)
+            self.upstream += self.frames() * (at == 0)
             self.delivered.append(receiver)
 
     def packet(self, branches, split_map, to_router):
@@ -124,7 +131,13 @@ class Trip:
         self.ports = len({receiver.port for receiver in receivers}) > 1
         entries = len(receivers) + len(branches)
         mtu = self.net.mtu
-        if self.length(entries) - 14 > min(mtu.paths.get(r.address, mtu.link) for r in receivers):
+        longest = self.size
+        if self.pieces > 1:
+            longest = -(-(self.size // 8 + 1) // self.pieces) * 8 + self.size % 8
+            if self.header(entries) + 8 + self.size > 0xFFFF:
+                raise Dropped("too long to be reassembled on the way")
+        least = min(mtu.paths.get(r.address, mtu.link) for r in receivers)
+        if 48 + self.header(entries) + longest > least:
             raise Dropped("too big")
         if to_router and not all(self.net.capabilities[b[0]].to_router for b in branches):
             raise Dropped("addressed to a router that does not expect it")
@@ -132,8 +145,11 @@ class Trip:
         self.forward(0, 0, branches, entries)
 
     def length(self, entries):
+        return self.frames(self.header(entries))
+
+    def header(self, entries):
         port_list = -(-(4 + 2 * entries) // 8) * 8 if self.ports else 0
-        return 62 + self.size + 16 + 16 * entries + 8 * self.split_map + port_list
+        return 16 + 16 * entries + 8 * self.split_map + port_list
 
     def forward(self, at, hop, branches, entries):
         target = branches[0][0] if self.to_router else self.net.homes[branches[0][1][0]]
@@ -148,6 +164,8 @@ class Trip:
         can = self.net.capabilities[at]
         if entries > can.max_list or (self.ports and not can.port_list):
             raise Dropped(f"router {at} cannot parse the list")
+        if self.pieces > 1 and not can.fragments:
+            raise Dropped(f"router {at} would damage a fragment")
         trims = self.split_map and can.split_map
         runs = []
         for branch in branches:

@@ -6,9 +6,18 @@ from ipaddress import IPv6Address
 from itertools import pairwise
 from typing import NamedTuple
 
-from meadcast.planning.model import Plan, Rules
+from meadcast.planning.model import Mtu, Plan, Rules
 from meadcast.planning.tree import Node, Tree
-from meadcast.wire import IPV6_UDP_SIZE, MAX_LIST, MAX_SPLIT, Branch, Packet, Receiver, header_size
+from meadcast.wire import (
+    IPV6_UDP_SIZE,
+    MAX_LIST,
+    MAX_SPLIT,
+    UDP_SIZE,
+    Branch,
+    Packet,
+    Receiver,
+    header_size,
+)
 
 ETHERNET_SIZE = 14
 PLAIN_OVERHEAD = ETHERNET_SIZE + IPV6_UDP_SIZE
@@ -79,19 +88,40 @@ def follow(
     return legs, served
 
 
+def unicast_pieces(size: int, room: int) -> int:
+    """The packets that a plain datagram takes, where `room` is the most data that goes whole."""
+    return 1 if size <= room else -(-(UDP_SIZE + size) // (room // 8 * 8))
+
+
+def frame_bytes(size: int, pieces: int) -> int:
+    """Those of a datagram with no list. A Fragment header is as long as UDP's."""
+    return size + pieces * PLAIN_OVERHEAD + UDP_SIZE * (pieces > 1)
+
+
+def stops_of(tree: Tree, packet: Packet) -> list[Stop]:
+    return [_stop(tree, branch) for branch in packet.branches]
+
+
 def copies(
-    tree: Tree, plan: Plan, size: int, min_dsts: Mapping[IPv6Address, int] | None = None
+    tree: Tree,
+    plan: Plan,
+    size: int,
+    min_dsts: Mapping[IPv6Address, int] | None = None,
+    mtu: Mtu | None = None,
 ) -> Iterator[tuple[Node, Node | Receiver, int]]:
-    """Where each copy of one datagram starts and ends, and its length as an Ethernet frame."""
-    plain = size + PLAIN_OVERHEAD
+    """Where each copy of one datagram starts and ends, and the bytes of its Ethernet frames.
+
+    Without `mtu`, unicast is taken to go whole.
+    """
     for receiver in plan.unicast:
-        yield tree.root, receiver, plain
+        pieces = unicast_pieces(size, mtu.room(0, receiver.address)) if mtu else 1
+        yield tree.root, receiver, frame_bytes(size, pieces)
     for packet in plan.packets:
-        stops = [_stop(tree, branch) for branch in packet.branches]
-        legs, served = follow(stops, packet.split_map, min_dsts)
-        port_list = packet.port_list
+        legs, served = follow(stops_of(tree, packet), packet.split_map, min_dsts)
+        port_list, pieces = packet.port_list, packet.pieces(size)
+        plain = frame_bytes(size, pieces)
         for node, entries in legs:
-            header = header_size(entries, packet.split_map, port_list)
+            header = pieces * header_size(entries, packet.split_map, port_list)
             yield node.parent or tree.root, node, plain + header
         for node, receivers in served:
             for receiver in receivers:
@@ -112,10 +142,10 @@ class Cost(NamedTuple):
     upstream: int
 
 
-def plan_cost(tree: Tree, plan: Plan, size: int) -> Cost:
+def plan_cost(tree: Tree, plan: Plan, size: int, mtu: Mtu | None = None) -> Cost:
     """The cost as the sender can know it, with each receiver one link past its last router."""
     network = upstream = 0
-    for start, end, length in copies(tree, plan, size):
+    for start, end, length in copies(tree, plan, size, mtu=mtu):
         distance = end.distance if isinstance(end, Node) else tree.last_router[end].distance + 1
         network += length * (distance - start.distance)
         upstream += length * (start is tree.root)

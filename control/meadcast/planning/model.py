@@ -1,6 +1,6 @@
 """What a planner is given and what it returns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from enum import StrEnum
 from ipaddress import IPv6Address
@@ -11,6 +11,7 @@ from meadcast.planning.tree import Tree
 from meadcast.wire import IPV6_UDP_SIZE, MAX_DATAGRAM, MAX_LIST, Packet, Receiver, Wire, header_size
 
 _LONGEST_HEADER = header_size(MAX_LIST, split_map=True, port_list=True)
+SHORTEST_USEFUL_HEADER = header_size(3)  # a router and two receivers
 
 
 class Rules(StrEnum):
@@ -18,6 +19,14 @@ class Rules(StrEnum):
 
     BASE = "base"
     EXTENDED = "extended"
+
+
+class Fragments(StrEnum):
+    """When to cut a datagram into fragments that each carry a list."""
+
+    AUTO = "auto"  # only if it has no room for a useful list
+    ALWAYS = "always"  # whenever that is cheaper
+    NEVER = "never"
 
 
 def default_rules(wire: Wire) -> Rules:
@@ -31,6 +40,7 @@ class Mtu:
 
     link: int = 1500
     paths: Mapping[IPv6Address, int] = field(default_factory=dict)
+    whole: Set[IPv6Address] = frozenset()  # receivers whose paths lose fragments
 
     def room(self, size: int, receiver: IPv6Address | None = None) -> int:
         """The bytes left for MEADcast's headers beside `size` bytes of data."""
@@ -42,13 +52,12 @@ class Mtu:
         # Far below the MTU every list fits, and only the worth of a saved copy changes, slowly.
         low, high = 0, 16
         while high <= size:
-            low, high = high, high + max(16, high // 4)
+            low, high = high, high + max(16, high // (4 if high < 2000 else 8))
+        high = min(high, max(size, MAX_DATAGRAM) + 1)
         largest = [mtu - IPV6_UDP_SIZE for mtu in {self.link, *self.paths.values()}]
-        if size > (last := self.link - IPV6_UDP_SIZE - header_size(2)):
-            return range(max(0, last + 1), max(size, MAX_DATAGRAM) + 1)
-        # Near it, a longer header fits with every 8 bytes less.
-        for top in largest:
-            for edge in range(top + 1 - _LONGEST_HEADER, top + 2 - header_size(2), 8):
+        # Near it, a longer header fits with every 8 bytes less. So it is near IPv6's own limit.
+        for top, step in (*((top, 8) for top in largest), (MAX_DATAGRAM, 128)):
+            for edge in range(top + 1 - _LONGEST_HEADER, top + 2 - header_size(2), step):
                 if edge <= size:
                     low = max(low, edge)
                 else:

@@ -5,7 +5,7 @@ from typing import Any
 
 from meadcast.errors import MeadcastError
 from meadcast.planning.cheapest import CheapestPlanner
-from meadcast.planning.model import Planner, Rules, default_rules
+from meadcast.planning.model import Fragments, Planner, Rules, default_rules
 from meadcast.planning.thesis import ThesisPlanner
 from meadcast.wire import Wire
 
@@ -23,6 +23,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--rules",
         choices=[rules.value for rules in Rules],
         help="default: extended, or base with the thesis planner or the linux wire",
+    )
+    add(
+        "--fragments",
+        choices=[mode.value for mode in Fragments],
+        help="cut a datagram so that each piece has room for a list: if it has no room whole"
+        " (auto, the default), whenever that is cheaper, or never",
     )
     add("--upstream-first", action="store_true", help="spare the sender's link before the others")
 
@@ -68,10 +74,13 @@ def planner_from(args: argparse.Namespace, wire: Wire = Wire.THESIS) -> Planner:
         name: value for name in _THESIS_ONLY if (value := getattr(args, name)) is not None
     }
     limit: dict[str, Any] = {} if args.max is None else {"max_list": args.max}
-    tuned = bool(flags or (limit and not args.upstream_first))
+    fragments = Fragments(getattr(args, "fragments", None) or Fragments.AUTO)
+    cheapest_only = "--fragments always" if fragments is Fragments.ALWAYS else ""
+    cheapest_only = "--upstream-first" if args.upstream_first else cheapest_only
+    tuned = bool(flags or (limit and not cheapest_only))
     if args.planner == "thesis" or (args.planner is None and tuned):
-        if args.upstream_first:
-            raise MeadcastError("the thesis planner has no --upstream-first; leave out one of them")
+        if cheapest_only:
+            raise MeadcastError(f"the thesis planner has no {cheapest_only}; leave out one of them")
         return ThesisPlanner(rules=Rules(args.rules or Rules.BASE), **flags, **limit)
     if flags:
         flag = next(iter(flags)).replace("_", "-")
@@ -79,4 +88,4 @@ def planner_from(args: argparse.Namespace, wire: Wire = Wire.THESIS) -> Planner:
             f"--{flag} tunes the thesis planner; leave out either it or --planner cheapest"
         )
     rules = Rules(args.rules or default_rules(wire))
-    return CheapestPlanner(rules, args.upstream_first, **limit)
+    return CheapestPlanner(rules, args.upstream_first, fragments=fragments, **limit)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from meadcast.planning.cheapest import CheapestPlanner
 from meadcast.planning.cost import plan_cost
-from meadcast.planning.model import Mtu, Planner
+from meadcast.planning.model import Fragments, Mtu, Planner
 from meadcast.planning.tree import Tree
 from meadcast.wire import MAX_LIST, header_size
 
@@ -33,6 +33,8 @@ def best_size(planner: Planner, tree: Tree, mtu: Mtu) -> int:
     }
     sizes = [largest, *(largest - header for header in sorted(headers) if header < largest)]
     upstream_first = isinstance(planner, CheapestPlanner) and planner.upstream_first
+    if isinstance(planner, CheapestPlanner):
+        planner = replace(planner, fragments=Fragments.NEVER)
     quick = quickly(planner)
 
     def price(planner: Planner, size: int) -> tuple[float, float, int]:

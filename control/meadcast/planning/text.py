@@ -5,11 +5,19 @@ from ipaddress import IPv6Address
 
 from meadcast.planning.model import Plan
 from meadcast.planning.tree import Node, Tree
-from meadcast.wire import BASE, EXTENDED, MAX_LIST, Capabilities, Packet, Receiver
+from meadcast.wire import EVERYTHING, EXTENDED, MAX_LIST, Capabilities, Packet, Receiver
 
 _Names = Mapping[IPv6Address, str]
 _Item = tuple[str, Sequence["_Item"]]
-_FEATURES = ("split map", "addressing", "port list", "guard", "probes")
+_FEATURES = {
+    "split_map": "split map",
+    "to_router": "addressing",
+    "port_list": "port list",
+    "guard": "guard",
+    "probes": "probes",
+    "fragments": "fragments",
+    "receipts": "receipts",
+}
 
 
 def format_tree(tree: Tree, names: _Names | None = None) -> str:
@@ -45,7 +53,10 @@ class _Labels:
         return self._names.get(address) or str(address)
 
     def receivers(self, receivers: Sequence[Receiver]) -> list[_Item]:
-        return [(self(r.address) + f" port {r.port}" * self._ports, ()) for r in receivers]
+        return [
+            (self(r.address) + f" port {r.port}" * (self._ports and r.port > 0), ())
+            for r in receivers
+        ]
 
     def router(self, node: Node) -> str:
         if not node.address:
@@ -54,9 +65,9 @@ class _Labels:
 
 
 def _rules(can: Capabilities) -> str:
-    features = can._replace(max_list=MAX_LIST)
-    some = " + ".join(name for name, has in zip(_FEATURES, features, strict=False) if has)
-    text = {BASE: "base", EXTENDED: "extended"}.get(features, some)
+    has = [name for field, name in _FEATURES.items() if getattr(can, field)]
+    extended = can._replace(max_list=MAX_LIST) in (EXTENDED, EVERYTHING)
+    text = "extended" if extended else " + ".join(has) or "base"
     return text if can.max_list == MAX_LIST else f"{text}, at most {can.max_list} addresses"
 
 
@@ -66,6 +77,7 @@ def _summary(packet: Packet) -> str:
         "split map": packet.split_map,
         "port list": packet.port_list,
         "addressed to the router": packet.to_router,
+        "in fragments": bool(packet.room),
     }
     return ", ".join(part for part, present in parts.items() if present)
 

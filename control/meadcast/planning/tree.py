@@ -1,8 +1,8 @@
 """Builds the tree of routers from the responses to discovery."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from ipaddress import IPv6Address
 from typing import NamedTuple, Self
 
@@ -111,6 +111,26 @@ def build_tree(receivers: Iterable[Receiver], hops: Mapping[IPv6Address, Iterabl
     return Tree(root, last_router)
 
 
+def restrict(
+    tree: Tree, receivers: Collection[Receiver], usable: Callable[[Node], bool] = lambda _: True
+) -> Tree:
+    """The tree of these receivers alone, with each path ended before its first unusable router."""
+    twins = {tree.root: Node()}
+    ends = dict(twins)
+    last_router: dict[Receiver, Node] = {}
+    for node in tree.root.walk():
+        if node.parent in twins and node.parent and usable(node):
+            twins[node] = replace(node, parent=twins[node.parent], children=[], receivers=[])
+        end = ends[node] = twins.get(node) or ends[node.parent or node]
+        kept = [receiver for receiver in node.receivers if receiver in receivers]
+        end.receivers += kept
+        last_router |= dict.fromkeys(kept, end)
+    for twin in reversed(twins.values()):
+        if twin.parent and (twin.receivers or twin.children):
+            twin.parent.children.insert(0, twin)
+    return Tree(twins[tree.root], last_router)
+
+
 class _Heard:
     """What the responses say of each router, and the path of each receiver."""
 
@@ -199,5 +219,8 @@ def _share_limits(root: Node) -> None:
         nodes = {node for twin in twins for node in twin.path()[parted.hop :]}
         max_list = min(node.capabilities.max_list for node in nodes)
         port_list = all(node.capabilities.port_list for node in nodes)
+        fragments = all(node.capabilities.fragments for node in nodes)
         for node in nodes:
-            node.capabilities = node.capabilities._replace(max_list=max_list, port_list=port_list)
+            node.capabilities = node.capabilities._replace(
+                max_list=max_list, port_list=port_list, fragments=fragments
+            )

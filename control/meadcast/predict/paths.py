@@ -81,7 +81,7 @@ class Paths:
         # A copy counts at its last router and is taken off at its first; sums do the rest.
         arriving = dict.fromkeys(self.distance, 0)
         names = {node: self._names[node.address] for node in tree.root.walk() if node.address}
-        for start, end, length in copies(tree, plan, size, self._min_dsts):
+        for start, end, length in copies(tree, plan, size, self._min_dsts, self.mtu):
             if start in names:
                 arriving[names[start]] -= length
             if isinstance(end, Node):

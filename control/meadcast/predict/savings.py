@@ -7,11 +7,12 @@ from statistics import median_low
 
 from meadcast.errors import MeadcastError
 from meadcast.planning import Plan, Planner, Tree, best_size
-from meadcast.planning.cost import PLAIN_OVERHEAD
+from meadcast.planning.cost import frame_bytes, unicast_pieces
 from meadcast.predict.group import Group
 from meadcast.predict.paths import Abilities, Direction, Load, Paths, abilities_of
 from meadcast.topology.model import Topology
 from meadcast.topology.routing import Routing
+from meadcast.wire import MAX_DATAGRAM
 
 Traffic = Mapping[Direction, float]  # frame bytes on each link for each byte of data sent
 
@@ -62,11 +63,8 @@ class Predictor:
         abilities: Abilities | None = None,
     ) -> Prediction:
         """Unicast sends the same size by default. With no size, each sends its best."""
-        if size is not None and not 0 < size <= self.largest_size:
-            raise MeadcastError(
-                f"{size} bytes of data do not make an unfragmented datagram on these paths; "
-                f"give a size from 1 to {self.largest_size}"
-            )
+        if size is not None and not 0 < size <= MAX_DATAGRAM:
+            raise MeadcastError(f"a datagram holds from 1 to {MAX_DATAGRAM:,} bytes, not {size}")
         abilities = self.abilities if abilities is None else abilities
         trees = [paths.discover(abilities) for paths in self.paths]
         groups = list(zip(self.paths, trees, strict=True))
@@ -78,7 +76,7 @@ class Predictor:
         plans = [self.planner.plan(tree, size, paths.mtu) for paths, tree in groups]
         loads = [p.load(tree, plan, size) for (p, tree), plan in zip(groups, plans, strict=True)]
         unicast = [p.load(tree, Plan.around((), tree), unicast_size) for p, tree in groups]
-        frame = unicast_size + PLAIN_OVERHEAD
+        frame = frame_bytes(unicast_size, unicast_pieces(unicast_size, self.largest_size))
         return Prediction(
             size,
             unicast_size,

@@ -9,10 +9,11 @@ from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from meadcast.planning.cost import PLAIN_OVERHEAD, longest_list
+from meadcast.planning.model import SHORTEST_USEFUL_HEADER
 from meadcast.planning.sizes import quickly
 from meadcast.predict.paths import Abilities, Paths
 from meadcast.predict.savings import Prediction, Predictor
-from meadcast.wire import ADDRESS_SIZE, EXTENDED, header_size
+from meadcast.wire import ADDRESS_SIZE, EVERYTHING, MAX_LIST, header_size
 
 MAX_UPGRADES = 100
 _TYPICAL_LIST = 20  # sets the datagram size for comparing routers, when none is given
@@ -65,7 +66,7 @@ class _Search:
         self._costs: dict[frozenset[str], int] = {}
 
     def abilities(self, upgraded: Iterable[str]) -> Abilities:
-        return {**self._predictor.abilities, **dict.fromkeys(upgraded, EXTENDED)}
+        return {**self._predictor.abilities, **dict.fromkeys(upgraded, EVERYTHING)}
 
     def best_set(self, count: int) -> list[str]:
         # The best single router need not be in the best set, so small searches start from others.
@@ -121,7 +122,9 @@ class _Search:
 def _estimate(paths: Paths, extended: Collection[str], size: int) -> dict[str, int]:
     """For each other router, the bytes it would gather into fewer copies, times how far they go."""
     plain = size + PLAIN_OVERHEAD
-    per_packet = max(1, longest_list(paths.mtu.room(size), False, False) - 1)
+    room = paths.mtu.room(size)
+    fitting = longest_list(room, False, False) if room >= SHORTEST_USEFUL_HEADER else MAX_LIST
+    per_packet = fitting - 1  # a datagram with no room is cut until the longest list fits
     count = {router: paths.receivers_at[router] for router in paths.distance}
     arriving = {router: plain * receivers for router, receivers in count.items()}
     spared = {}

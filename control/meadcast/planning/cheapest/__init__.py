@@ -1,20 +1,31 @@
 """The default planner, which looks for the fewest bytes in the network.
 
 The exact problem contains bin packing. So it names routers (naming.py), cuts the depth-first list
-into packets (cutting.py), and improves those by local search (improving.py).
+into packets (cutting.py), and improves those by local search (improving.py). For a datagram
+that leaves too little room, it does the same for its pieces (fragmenting.py).
 """
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from functools import partial
 
+from meadcast.errors import MeadcastError
 from meadcast.planning.cheapest.cutting import cut
+from meadcast.planning.cheapest.fragmenting import Fragmenter
 from meadcast.planning.cheapest.improving import Improver
 from meadcast.planning.cheapest.naming import Namer
 from meadcast.planning.cheapest.problem import Draft, Members, Problem
 from meadcast.planning.cost import make_packet
-from meadcast.planning.model import Mtu, Plan, Rules, check_max_list
+from meadcast.planning.model import (
+    SHORTEST_USEFUL_HEADER,
+    Fragments,
+    Mtu,
+    Plan,
+    Rules,
+    check_max_list,
+)
 from meadcast.planning.tree import Tree
-from meadcast.wire import MAX_LIST, header_size
+from meadcast.wire import MAX_LIST, Packet
 
 # A byte on the sender's link then outweighs anything that it could save further on.
 _UPSTREAM_WEIGHT = 10**7
@@ -27,23 +38,34 @@ class CheapestPlanner:
     upstream_first: bool = False
     max_list: int = MAX_LIST
     effort: int = 5_000  # the local search's budget; 0 leaves it out
+    fragments: Fragments = Fragments.AUTO
 
     def __post_init__(self) -> None:
         check_max_list(self.max_list)
+        if self.fragments is Fragments.ALWAYS and self.rules is Rules.BASE:
+            raise MeadcastError("--fragments always needs --rules extended")
 
     def plan(self, tree: Tree, size: int, mtu: Mtu) -> Plan:
+        plan_whole = partial(self._plan_whole, mtu)
+        packets = plan_whole(tree, size, True)
+        if self.rules is Rules.EXTENDED and self.fragments is not Fragments.NEVER:
+            fragmenter = Fragmenter(plan_whole, tree, size, mtu, self.upstream_first)
+            packets = fragmenter.improve(packets, self.fragments)
+        return Plan.around(packets, tree)
+
+    def _plan_whole(self, mtu: Mtu, tree: Tree, size: int, thorough: bool) -> list[Packet]:
         packets = []
         sizes, weight = mtu.size_class(size), _UPSTREAM_WEIGHT * self.upstream_first
         # Only the first router is sure to be on the path of all that a packet carries.
-        for first in tree.root.children if mtu.room(size) >= header_size(3) else ():
+        for first in tree.root.children if mtu.room(size) >= SHORTEST_USEFUL_HEADER else ():
             problem = Problem(first, sizes, mtu, self.rules, self.max_list, weight)
-            budget = self.effort * len(problem.receivers) // len(tree.last_router)
+            budget = thorough * self.effort * len(problem.receivers) // len(tree.last_router)
             packets += [
                 make_packet(problem.stops(draft.branches), self.rules, draft.split_map)
                 for draft in _search(problem, budget)
                 if draft.saving
             ]
-        return Plan.around(packets, tree)
+        return packets
 
 
 def _search(problem: Problem, budget: int) -> list[Draft]:
