@@ -11,8 +11,9 @@ sender.run(parser.parse_args())
 """
 
 
-def test_it_measures_both_cases(needs_tun):
+def test_it_measures_every_case(needs_tun):
     command = [sys.executable, "-c", PROGRAM, "--runs", "1", "--seconds", "0.2", "--json"]
-    cases = json.loads(subprocess.check_output(command))["cases"]
-    assert [case["packets"] for case in cases] == [1, 8]
+    report = json.loads(subprocess.check_output(command))
+    cases = report["cases"] + report["other_cases"]
+    assert [case["packets"] for case in cases] == [1, 8, 2, 1]
     assert all(case["meadcast"]["per_second"] > 0 for case in cases)

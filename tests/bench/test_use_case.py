@@ -49,7 +49,7 @@ def test_a_run_agrees_with_a_count_by_hand(needs_namespaces, tmp_path, capsys):
         ("uc1 --seconds nan", "above 0"),
         ("uc1 --seconds 1e6", "up to 3,600"),
         ("uc1 --size 4", "at least 12"),
-        ("uc1 --size 1453", "1 to 1452"),
+        ("uc1 --size 65528", "1 to 65,527"),
         ("uc1 --support r99", "no router matches"),
         ("uc1 -I -1", "interval cannot be"),
         ("uc1 --size 1000 --rate 40k --discovery", "raise --rate"),

@@ -33,7 +33,7 @@ def uplink(needs_tun, eventually):
         with IPRoute() as netlink:
             index = socket.if_nametoindex("uplink")
             netlink.link("set", index=1, state="up")
-            netlink.link("set", index=index, mtu=1500, txqlen=100_000)
+            netlink.link("set", index=index, mtu=1500, txqlen=30_000)
             netlink.addr("add", index=index, address=str(SOURCE), prefixlen=32)
             # The kernel finishes a new address in the background.
             routes = Path("/proc/thread-self/net/ipv6_route")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from siphash24 import siphash24
 
 SOURCE = IPv6Address("fd14::1:10:1")
-EXTENDED = 0xF800
+EXTENDED, EVERYTHING = 0xF800, 0xFC80
 
 
 class Router(NamedTuple):
@@ -97,6 +97,7 @@ class Uplink:
     def __init__(self, device):
         self.paths, self.linux = {}, False
         self.requests, self.data, self.longest = [], [], 0
+        self.fragments = []  # those that had a list
         self._device, self._fragments, self._failure = device, {}, None
         self._stop = os.eventfd(0)
         self._thread = threading.Thread(target=self._run)
@@ -137,7 +138,7 @@ class Uplink:
     def _take(self, packet):
         kind, rest = packet[6], packet[40:]
         source, destination = IPv6Address(packet[8:24]), IPv6Address(packet[24:40])
-        if destination.is_multicast or kind == 58:
+        if destination.is_multicast or kind in (58, 59):
             return
         assert int.from_bytes(packet[4:6]) == len(rest)
         self.longest = max(self.longest, len(packet))
@@ -146,23 +147,29 @@ class Uplink:
             for answer in responses(rest, path_to(destination, dict(self.paths)), self.linux):
                 self.respond(*answer)
             return
+        addresses, ports = [destination], None
+        if kind == 43:
+            routers = int.from_bytes(rest[12:16], "little" if self.linux else "big")
+            places = [i for i in range(rest[4]) if not routers >> (31 - i) & 1]
+            addresses = [IPv6Address(rest[16 + 16 * i : 32 + 16 * i]) for i in places]
+            after_list = rest[16 + 16 * rest[4] + 8 * (rest[6] >> 7) :]
+            if rest[0] == 60 or rest[6] & 0x20:
+                ports = [int.from_bytes(after_list[4 + 2 * i : 6 + 2 * i]) for i in places]
+            kind, rest = rest[0], rest[8 + 8 * rest[1] :]
+            if kind == 60:
+                kind, rest = rest[0], rest[8 + 8 * rest[1] :]
+            self.fragments += [packet] * (kind == 44)
         if kind == 44:
-            key, place = (destination, rest[4:8]), int.from_bytes(rest[2:4])
+            key, place = (
+                (destination, packet[40 : -len(rest)], rest[4:8]),
+                int.from_bytes(rest[2:4]),
+            )
             so_far = self._fragments.pop(key, b"")
             assert len(so_far) == place & ~7
             kind, rest = rest[0], so_far + rest[8:]
             if place & 1:
                 self._fragments[key] = rest
                 return
-        addresses, ports = [destination], None
-        if kind == 43:
-            routers = int.from_bytes(rest[12:16], "little" if self.linux else "big")
-            places = [i for i in range(rest[4]) if not routers >> (31 - i) & 1]
-            addresses = [IPv6Address(rest[16 + 16 * i : 32 + 16 * i]) for i in places]
-            kind, rest = rest[0], rest[8 + 8 * rest[1] :]
-            if kind == 60:
-                ports = [int.from_bytes(rest[4 + 2 * i : 6 + 2 * i]) for i in places]
-                kind, rest = rest[0], rest[8 + 8 * rest[1] :]
         source_port, port, length, summed = struct.unpack_from("!4H", rest)
         assert (kind, length) == (17, len(rest))
         assert summed and checksum(source, destination, 17, rest) == 0

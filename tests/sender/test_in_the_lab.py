@@ -4,9 +4,7 @@ import contextlib
 import json
 import random
 import re
-import shutil
 import socket
-import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -17,8 +15,8 @@ from meadcast.lab.sending import running_sender
 from meadcast.lab.stream import Source
 from meadcast.sender import control
 from meadcast.topology import edit, load
-from meadcast.topology.model import Mode
 from meadcast.wire import Wire
+from tests.sender.programs import read_until, spawned
 
 pytestmark = pytest.mark.usefixtures("needs_tun")
 
@@ -42,25 +40,6 @@ def lab(shared_lab):
         shared_lab.change(lambda _: as_found)
 
 
-@pytest.fixture(scope="module")
-def lab_on_target(make_module_lab, target):
-    return make_module_lab("figure-2-5", target)
-
-
-@contextlib.contextmanager
-def spawned(lab, host, command):
-    output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    with lab.spawn(host, command, **output) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
-def read_until(process, pattern):
-    return next(found for line in process.stdout if (found := re.search(pattern, line)))
-
-
 def named_routers(status):
     packets = [packet for plan in status["plans"] for packet in plan["packets"]]
     return {branch["router"] for packet in packets for branch in packet["branches"]}
@@ -72,28 +51,6 @@ def routers_in(node):
 
 def assert_perfect(reports):
     assert {host: report for host, report in reports.items() if not report.perfect} == {}
-
-
-@pytest.mark.skipif(not shutil.which("iperf"), reason="iperf (version 2) is not on PATH")
-@pytest.mark.parametrize("off", [[], ["r1", "r4", "r6"], ["r?"]], ids=["all", "some", "none"])
-def test_an_unmodified_iperf_reaches_everyone(lab_on_target, off, eventually):
-    lab = lab_on_target
-    lab.configure("r?", mode=Mode.EXTENDED)
-    if off:
-        lab.configure(off, mode=Mode.OFF)
-    with contextlib.ExitStack() as stack:
-        listen = ["iperf", "-s", "-u", "-V"]
-        servers = [stack.enter_context(spawned(lab, host, listen)) for host in RECEIVERS]
-        for server in servers:
-            read_until(server, "UDP buffer size")
-        sender = stack.enter_context(running_sender(lab, SENDER, RECEIVERS, 5001))
-        eventually(lambda: bool(named_routers(sender.wait())) == (off != ["r?"]))
-        talk = ["iperf", "-u", "-V", "-c", "fd15::1", "-l", "1000", "-n", "50000"]
-        stack.enter_context(spawned(lab, SENDER, talk))
-        for server in servers:
-            lost, total = map(int, read_until(server, r"(\d+)/ *(\d+) +\(").groups())
-            assert lost == 0 and total >= 50, sender.status()["counters"]
-        assert bool(sender.status()["counters"]["meadcast_packets"]) == (off != ["r?"])
 
 
 def test_every_size_and_port_arrives_and_no_host_learns_of_another(lab):

@@ -64,7 +64,7 @@ def test_any_datagram_of_an_application_arrives(uplink, start_send, application,
     assert list(dict.fromkeys(data.datagram for data in uplink.data)) == datagrams
     assert all(uplink.copies(datagram) == EVERYONE for datagram in datagrams)
     assert {data.source_port for data in uplink.data} == {40000}
-    assert "above 1388 bytes" in sender.stderr.readline()
+    assert any("9 and 5001" in line and "--keep-ports" in line for line in sender.stderr)
 
 
 def test_flags_in_any_place_and_a_clean_end(uplink, start_send, application, eventually):

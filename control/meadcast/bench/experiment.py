@@ -8,8 +8,8 @@ from functools import cached_property
 from meadcast.errors import MeadcastError
 from meadcast.lab import Target
 from meadcast.lab.stream import MIN_SIZE
-from meadcast.planning import Planner, options
-from meadcast.planning.cost import PLAIN_OVERHEAD
+from meadcast.planning import Mtu, Planner, options
+from meadcast.planning.cost import PLAIN_OVERHEAD, unicast_pieces
 from meadcast.predict import Group, Prediction, Predictor, choose_group
 from meadcast.predict.use_cases import USE_CASES, with_support
 from meadcast.topology import Topology, edit
@@ -92,6 +92,9 @@ class Experiment:
         ours = scheme == "meadcast"
         size = self.prediction.size if ours else self.prediction.unicast_size
         frames = sum(getattr(self.prediction, scheme).values()) * size / (size + PLAIN_OVERHEAD)
+        plans = self.prediction.plans if ours else ()
+        pieces = [packet.pieces(size) for plan in plans for packet in plan.packets]
+        frames *= max([unicast_pieces(size, Mtu().room(0)), *pieces])
         gentle = min((self.rate or USUAL_RATE) / 8 / size, _GENTLE[target] / frames)
         asked = self.rate if ours else self.baseline_rate
         rate = asked / 8 / size if asked else gentle

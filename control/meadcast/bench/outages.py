@@ -29,7 +29,7 @@ from meadcast.lab.layout import CONTROLLER
 from meadcast.lab.sending import RunningSender
 from meadcast.topology.model import Mode
 from meadcast.waiting import wait_until
-from meadcast.wire import KEY_SIZE, NONCE_SIZE, ROUTING, encode_request, header_size
+from meadcast.wire import KEY_SIZE, MIN_MTU, NONCE_SIZE, ROUTING, encode_request, header_size
 
 _FORGER = "c6002"
 _HEADER_AT = 14 + 40  # where a frame's routing header starts
@@ -104,6 +104,11 @@ def _wait_for_links(lab: Lab) -> None:
     lab.wait_until_ready()
 
 
+_drop_large_lists = partial(Lab.filter_long_packets, longest=600, routing_only=True)
+_narrow_in_silence = partial(Lab.filter_long_packets, longest=MIN_MTU)
+# Sizes that unicast delivers, and that a list makes too long, or has cut.
+_SIZES = {"silent-narrow-link": 1200, "fragments-dropped": 1450}
+
 SCENARIOS: dict[str, Fault] = {
     "route-change": partial(_cost, one="r1", other="r2", one_way=False),
     "asymmetric-routes": partial(_cost, one="r1", other="r2", one_way=True),
@@ -113,6 +118,9 @@ SCENARIOS: dict[str, Fault] = {
         _link, impair=Lab.filter_routing_headers, one="r4", other="r5"
     ),
     "firewall-at-sender": partial(_link, impair=Lab.filter_routing_headers, one="s10", other="r1"),
+    "large-lists-dropped": partial(_link, impair=_drop_large_lists, one="r4", other="r5"),
+    "silent-narrow-link": partial(_link, impair=_narrow_in_silence, one="r4", other="r5"),
+    "fragments-dropped": partial(_link, impair=Lab.filter_fragments, one="r4", other="r5"),
     "router-stops-m2u": _router_off,
     "forged-responses": _forgeries,
     "killed-controller": partial(_killed, process=CONTROLLER),
@@ -120,15 +128,16 @@ SCENARIOS: dict[str, Fault] = {
 }
 
 
-def replay(lab: Lab, scenario: str) -> Outcome:
+def replay(lab: Lab, scenario: str, until: rig.Settled = rig.anything) -> Outcome:
     """One scenario on a lab of the diamond topology, which it leaves as it found it."""
     if scenario != "forged-responses":
-        return rig.disturb(lab, SCENARIOS[scenario])
+        return rig.disturb(lab, SCENARIOS[scenario], (), _SIZES.get(scenario, rig.SIZE), until)
     key, key_file = secrets.token_bytes(KEY_SIZE), lab.directory / "outages.key"
     key_file.write_text(key.hex())
     lab.configure("all", key=key)
     # Frequent rounds give the forger a request of its own to overhear.
-    outcome = rig.disturb(lab, SCENARIOS[scenario], ["--key-file", str(key_file), "-I", "0.5"])
+    flags = ["--key-file", str(key_file), "-I", "0.5"]
+    outcome = rig.disturb(lab, SCENARIOS[scenario], flags, until=until)
     lab.configure("all", key=None)
     return outcome
 
@@ -155,7 +164,15 @@ def run(args: argparse.Namespace) -> int:
         print(json.dumps({"target": lab.target, "rate": rig.RATE, "scenarios": runs}, indent=2))
     else:
         print(f"{options.summary(lab)}; {rig.RATE} datagrams a second, {args.runs} run(s) each")
-        heading = ("outage in seconds", "median", "longest", "doubled", "leaked", "recovered")
+        heading = (
+            "outage in seconds",
+            "median",
+            "longest",
+            "doubled",
+            "leaked",
+            "recovered",
+            "back in",
+        )
         print("\n".join(align([heading, *(_row(*result) for result in results.items())])))
     outcomes = [outcome for each in results.values() for outcome in each]
     return int(any(o.doubled or o.damaged or o.leaked or not o.recovered for o in outcomes))
@@ -170,4 +187,5 @@ def _row(name: str, outcomes: list[Outcome]) -> tuple[str, ...]:
         str(sum(outcome.doubled for outcome in outcomes)),
         str(sum(outcome.leaked for outcome in outcomes)),
         f"{sum(outcome.recovered for outcome in outcomes)} of {len(outcomes)}",
+        f"{max(outcome.return_seconds for outcome in outcomes):.1f}",
     )

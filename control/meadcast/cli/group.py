@@ -1,7 +1,7 @@
 """Changes or inspects the group of a running `meadcast send`.
 
 actions:
-  status   show the counters, the tree and the plans
+  status   show each receiver's state, the saving, the counters, the tree and the plans
   wait     the same, once every receiver has been discovered
   list     list the receivers, as --receivers reads them
   join     add receivers; one without a port gets the group's
@@ -21,7 +21,7 @@ import json
 from meadcast.errors import MeadcastError
 from meadcast.sender import control, options, tun
 from meadcast.sender.receivers import ANY_PORT, format_receiver, parse_arguments
-from meadcast.sender.status import format_status
+from meadcast.sender.status_text import format_status
 
 _ACTIONS = ("status", "wait", "list", "join", "leave")
 
@@ -32,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_receiver_arguments(parser)
     add("-t", "--tun", default=tun.DEFAULT_NAME, metavar="NAME", help="its device (%(default)s)")
     add("--control", metavar="PATH", help="its control socket, if it was given one")
+    add("--all", action="store_true", help="print every line, not a screenful")
     add("--json", action="store_true", help="print JSON")
 
 
@@ -48,5 +49,5 @@ def run(args: argparse.Namespace) -> int:
     if args.action == "list":
         print(json.dumps(status["receivers"]) if args.json else "\n".join(status["receivers"]))
     else:
-        print(json.dumps(status, indent=2) if args.json else format_status(status))
+        print(json.dumps(status, indent=2) if args.json else format_status(status, args.all))
     return 0

@@ -2,7 +2,8 @@
 
 example:
   meadcast send fd14::2:30:1 fd14::2:50:2 '[fd14::2:50:3]:6000' 5001 &
-  iperf -u -V -c fd15::1 -l 1000
+  iperf -u -V -c fd15::1
+  meadcast send --keep-ports --receivers viewers.txt --listen 9101
 """
 
 import argparse
@@ -16,18 +17,20 @@ from collections.abc import Iterable
 
 from meadcast import __version__
 from meadcast.addresses import parse_address
+from meadcast.errors import MeadcastError
 from meadcast.flags import flag_type
 from meadcast.planning import format_tree
 from meadcast.sender import control, options, tun
 from meadcast.sender.plans import Edition
-from meadcast.sender.receivers import parse_arguments
+from meadcast.sender.receivers import ANY_PORT, parse_arguments
 from meadcast.sender.service import TunSender
 from meadcast.sender.status import format_plans
-from meadcast.wire import header_size
+from meadcast.wire import Receiver
 
-_SHORTEST_USEFUL_LIST = 3  # a router and two receivers
+_ENDING = signal.SIGINT, signal.SIGTERM
 
 _log = logging.getLogger("meadcast.send")
+_reloading = threading.Lock()
 
 
 class _Usage(argparse.Action):
@@ -48,6 +51,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="ADDRESS",
         help="where applications send (%(default)s)",
     )
+    add(
+        "--keep-ports",
+        action="store_true",
+        help="deliver each datagram to the port that it was sent to; PORT is then not needed",
+    )
+    add(
+        "--listen",
+        action="append",
+        metavar="ADDRESS",
+        help="serve /status and /metrics at PORT, HOST:PORT or on the socket at a path",
+    )
     add("--control", metavar="PATH", help="a file for the control socket (default: found by --tun)")
     add("--print-tree", action="store_true", help="print the tree whenever it changes")
     add("--print-groups", action="store_true", help="print the plan whenever it changes")
@@ -59,27 +73,54 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     logging.basicConfig(format="meadcast send: %(message)s", level=logging.INFO)
-    receivers, port = parse_arguments(args.receivers, args.receiver_files)
+    receivers, port = _receivers(args)
     settings = options.options_from(args)
-    stop = _readable_on(signal.SIGINT, signal.SIGTERM)
-    with (
-        contextlib.closing(tun.Tun(args.tun, args.tun_address)) as device,
-        TunSender(device, receivers, port, settings) as sender,
-        contextlib.closing(
-            control.ControlServer(args.control or control.default_address(args.tun), sender.obey)
-        ),
-    ):
+    signals = _readable_on(*_ENDING, signal.SIGHUP)
+    with contextlib.ExitStack() as stack:
+        device = stack.enter_context(contextlib.closing(tun.Tun(args.tun, args.tun_address)))
+        sender = stack.enter_context(TunSender(device, receivers, port, settings, args.keep_ports))
+        address = args.control or control.default_address(args.tun)
+        stack.enter_context(contextlib.closing(control.ControlServer(address, sender.obey)))
+        if args.listen:
+            from meadcast.sender.listening import listening
+
+            stack.enter_context(listening(args.listen, sender.status))
+        for number in _ENDING:
+            signal.signal(number, lambda *_: sender.hurry())
+
+        def carry_on() -> bool:
+            if hung_up_only := set(os.read(signals, 256)) == {signal.SIGHUP}:
+                threading.Thread(target=_reload, args=[sender, args], daemon=True).start()
+            return hung_up_only
+
         _log.info("send UDP to %s to reach %d receiver(s)", device.address, len(receivers))
-        threading.Thread(target=_report, args=[sender.editions(), args], daemon=True).start()
+        if args.print_tree or args.print_groups:
+            threading.Thread(target=_report, args=[sender.editions(), args], daemon=True).start()
         gc.freeze()  # what exists now stays, and need not lengthen the collector's pauses
-        sender.serve(stop)
-        counters = sender.status()["counters"]
-    _log.info(
-        "sent %(datagrams)d datagrams as %(meadcast_packets)d MEADcast"
-        " and %(unicast_packets)d unicast packets",
-        counters,
-    )
+        sender.serve(signals, carry_on)
+    _log.info("sent %d datagrams as %d MEADcast and %d unicast packets", *sender.sent())
     return 0
+
+
+def _receivers(args: argparse.Namespace) -> tuple[list[Receiver], int | None]:
+    if not args.keep_ports:
+        return parse_arguments(args.receivers, args.receiver_files)
+    words = list(args.receivers)
+    if words and words[-1].isdecimal():  # PORT has no use here
+        words.pop()
+    return parse_arguments(words, args.receiver_files, ANY_PORT)[0], None
+
+
+def _reload(sender: TunSender, args: argparse.Namespace) -> None:
+    with _reloading:
+        try:
+            for path in args.receiver_files:
+                if path.exists() and not path.is_file():
+                    raise MeadcastError(f"{path} is not a file that can be read twice")
+            joined, left = sender.relist(_receivers(args)[0])
+            _log.info("read the receivers again: %d joined, %d left", joined, left)
+        except MeadcastError as error:
+            _log.error("%s; keeping the group as it was", error)
 
 
 def _readable_on(*signals: signal.Signals) -> int:
@@ -92,15 +133,7 @@ def _readable_on(*signals: signal.Signals) -> int:
 
 def _report(editions: Iterable[Edition], args: argparse.Namespace) -> None:
     shown: dict[str, str] = {}
-    hinted = False
     for edition in editions:
-        # Applications' defaults fill the MTU, and would otherwise save nothing without a word.
-        largest = edition.knowledge.mtu.room(0) - header_size(_SHORTEST_USEFUL_LIST)
-        if not hinted and any(sizes[0] > largest for sizes in edition.used.copy()):
-            hinted = True
-            _log.info(
-                "datagrams above %d bytes leave no room for a list, and go as unicast", largest
-            )
         if not edition.knowledge.settled:
             continue
         texts = {

@@ -6,7 +6,7 @@ import socket
 import subprocess
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple, Self
@@ -14,6 +14,7 @@ from typing import Any, BinaryIO, NamedTuple, Self
 from meadcast.errors import MeadcastError
 from meadcast.lab import launch, limits, namespaces, readiness
 from meadcast.lab.capture import Capture
+from meadcast.lab.impairment import Impairment
 from meadcast.lab.layout import CONTROLLER, Direction, Layout
 from meadcast.lab.locate import Home
 from meadcast.lab.processes import Target
@@ -247,7 +248,8 @@ class Lab:
 
     def restore(self, one: str, other: str) -> None:
         """Clears every fault of a link."""
-        self._impair(one, other, False, silent=False, filtered=False, loss=0, rate=None)
+        cleared = {fault: no for fault, no in asdict(Impairment()).items() if fault != "cut"}
+        self._impair(one, other, False, **cleared)
         self._ask("carrier", one=one, other=other, present=True)
 
     def _impair(self, one: str, other: str, one_way: bool, **changes: object) -> None:

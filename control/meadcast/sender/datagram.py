@@ -5,11 +5,27 @@ follows from one subtraction. A datagram's *blank* checksum is the one for all-z
 ports, and is all that the rest of the sender needs to know of its contents.
 """
 
+import os
 import struct
-from collections.abc import Iterator
+from ipaddress import IPv6Address
 from typing import NamedTuple
 
-from meadcast.wire import DESTINATION_OPTIONS, FRAGMENT, HOP_BY_HOP, IPV6_SIZE, UDP, UDP_SIZE
+from meadcast.wire import (
+    DESTINATION_OPTIONS,
+    FRAGMENT,
+    HOP_BY_HOP,
+    IPV6_SIZE,
+    IPV6_UDP_SIZE,
+    RECEIPTS,
+    RESERVED_AT,
+    ROUTING,
+    UDP,
+    UDP_SIZE,
+    Packet,
+    Wire,
+    encode_data,
+    outstanding,
+)
 
 _FRAGMENT = struct.Struct("!BxHI")
 _MAX_PARTIAL = 64
@@ -21,6 +37,7 @@ class Flow(NamedTuple):
     source_port: int
     traffic_class: int = 0
     hop_limit: int = 64
+    port: int = 0  # for receivers that have none of their own
 
     def ipv6_start(self, length: int, next_header: int) -> int:
         """The 8 bytes before an IPv6 header's addresses."""
@@ -36,18 +53,45 @@ def blank_checksum(data: bytes | bytearray | memoryview) -> int:
     return -(word_sum(data) + 2 * (UDP_SIZE + len(data)) + UDP) % 0xFFFF
 
 
-def fragments(
-    addresses: bytes, port: int, flow: Flow, data: memoryview, blank: int, mtu: int, ident: int
-) -> Iterator[bytes]:
-    """The fragments of a datagram that is too large for `mtu`. `addresses` is both, packed."""
-    checksum = (blank - word_sum(addresses) - flow.source_port - port) % 0xFFFF or 0xFFFF
-    whole = struct.pack("!4H", flow.source_port, port, UDP_SIZE + len(data), checksum) + data
-    step = (mtu - IPV6_SIZE - _FRAGMENT.size) // 8 * 8
-    for offset in range(0, len(whole), step):
-        piece = whole[offset : offset + step]
-        more = offset + step < len(whole)
-        start = flow.ipv6_start(_FRAGMENT.size + len(piece), FRAGMENT).to_bytes(8)
-        yield start + addresses + _FRAGMENT.pack(UDP, offset | more, ident) + piece
+def fragment_start(offset: int, more: bool) -> bytes:
+    """A Fragment header up to its identification."""
+    return _FRAGMENT.pack(UDP, offset | more, 0)[:4]
+
+
+def marked_packets(
+    source: IPv6Address, packet: Packet, flow: Flow, length: int, cut: bool, serial: int, wire: Wire
+) -> list[bytes]:
+    """A datagram of zeros that asks for receipts, as one packet of `length` bytes or as two."""
+    header = bytearray(encode_data(packet, wire, cut=cut))
+    header[RESERVED_AT + 1] = RECEIPTS | serial
+    addresses, room = (
+        source.packed + packet.destination.packed,
+        length - IPV6_UDP_SIZE - len(header),
+    )
+    data = bytes(max(0, room // 8 * 8 + room - UDP_SIZE if cut else room))
+    checksum = blank_checksum(data) - word_sum(addresses) - flow.source_port - packet.port
+    fields = flow.source_port, packet.port, UDP_SIZE + len(data), checksum % 0xFFFF or 0xFFFF
+    pieces = [struct.pack("!4H", *fields) + data]
+    if cut:
+        datagram, identification, middle = pieces[0], os.urandom(4), room // 8 * 8
+        pieces = [fragment_start(0, True) + identification + datagram[:middle]]
+        pieces += [fragment_start(middle, False) + identification + datagram[middle:]]
+    starts = (flow.ipv6_start(len(header) + len(piece), ROUTING).to_bytes(8) for piece in pieces)
+    return [start + addresses + header + piece for start, piece in zip(starts, pieces, strict=True)]
+
+
+def bound_for(quote: bytes, wire: Wire) -> set[IPv6Address]:
+    """Whom a packet that ICMPv6 quotes was for. A base router's copy lists others too."""
+    listed = outstanding(quote[IPV6_SIZE:], wire) if quote[6] == ROUTING else []
+    return {IPv6Address(quote[24:IPV6_SIZE]), *listed}
+
+
+def destination_port(quote: bytes) -> int | None:
+    """That of a quoted packet, if it is plain UDP or its first fragment."""
+    kind, rest = quote[6], quote[IPV6_SIZE:]
+    if kind == FRAGMENT and int.from_bytes(rest[2:4]) < 8 <= len(rest):
+        kind, rest = rest[0], rest[_FRAGMENT.size :]
+    return int.from_bytes(rest[2:4]) if kind == UDP and len(rest) >= 4 else None
 
 
 class Reassembler:

@@ -69,6 +69,16 @@ class Discovery:
     def usable_paths(self) -> dict[IPv6Address, Path]:
         return self.paths.usable() if self._addressing else self.paths.known.copy()
 
+    def patience(self, receiver: IPv6Address) -> float:
+        """How long an answer from its path should take at most."""
+        return patience(self._round_trips.get(receiver, 0))
+
+    def heard_at(self, router: IPv6Address, hop: int) -> float:
+        return self.paths.heard_at(router, hop)
+
+    def grace(self, router: IPv6Address, now: float) -> float:
+        return self._delays.grace([router], now)
+
     def start(self, now: float) -> None:
         self._round_at = now + self._options.delay
 
@@ -100,7 +110,7 @@ class Discovery:
         for receiver, fault in self.paths.faults.items():
             if now - fault.checked >= (now - fault.since) / _FAULT_BACKOFF:
                 fault.checked = now
-                self._survey_soon([receiver])
+                self.survey_soon([receiver])
 
     def step(self, now: float) -> Iterator[tuple[IPv6Address, bytes]]:
         """Does what is due, and yields the requests to send."""
@@ -136,6 +146,8 @@ class Discovery:
             return
         self.counters.responses += 1
         survey, request = answered
+        if survey.direct and response.router != survey.target:
+            return  # a base router on the way, which answers every request
         hop = request.answers[response.hops] = Hop.from_response(response, hop_limit)
         self._delays.note(hop.router, now - request.sent, now)
         if survey.direct:
@@ -173,7 +185,7 @@ class Discovery:
             self._asked_directly.clear()
             self._routine.update(dict.fromkeys(self._round_trips))
 
-    def _survey_soon(self, receivers: Iterable[IPv6Address]) -> None:
+    def survey_soon(self, receivers: Iterable[IPv6Address]) -> None:
         for receiver in receivers:
             if receiver in self._round_trips:
                 self._routine[receiver] = None
@@ -266,14 +278,14 @@ class Discovery:
         new = self.paths.reached[survey.target] = answer.number if answer else 0
         if old and answer and survey.probe:
             if old != new or answer.capabilities != survey.probe.capabilities:
-                self._survey_soon([survey.receiver])
+                self.survey_soon([survey.receiver])
         elif old != new:
             self._tell(now, bad=bool(old))
 
     def _adopt(self, survey: Survey, path: Path, now: float) -> None:
         old = self.paths.known.get(survey.receiver)
         if path != old:
-            self._survey_soon(self.paths.adopt(survey.receiver, path, survey.started))
+            self.survey_soon(self.paths.adopt(survey.receiver, path, survey.started))
             broken = not {hop[:3] for hop in old or ()} <= {hop[:3] for hop in path}
             self.counters.paths_broken += broken
             self._tell(now, bad=broken)

@@ -3,25 +3,28 @@
 import contextlib
 import socket
 import threading
+import time
 from collections.abc import Iterable
 from ipaddress import IPv6Address
 from typing import Any, Self
 
 from meadcast.addresses import parse_port
 from meadcast.errors import MeadcastError
-from meadcast.planning import CheapestPlanner, Mtu, Rules, best_size
-from meadcast.planning.model import default_rules
+from meadcast.planning import Mtu, Rules, best_size
 from meadcast.sender.batch import Outlet
 from meadcast.sender.datagram import Flow
+from meadcast.sender.journal import Journal
 from meadcast.sender.keys import KeyRing
 from meadcast.sender.monitor import Monitor
 from meadcast.sender.network import Network
 from meadcast.sender.options import Options
 from meadcast.sender.plans import Knowledge, Plans
-from meadcast.sender.receivers import ANY_PORT, parse_receiver
+from meadcast.sender.receivers import ANY_PORT, format_receiver, parse_receiver
 from meadcast.sender.status import describe
 from meadcast.sender.transmitter import Transmitter, make_slots
 from meadcast.wire import Receiver
+
+_CLOSING_SECONDS = 1  # for another thread's `send`, which may be waiting for a blocked link
 
 
 class Sender:
@@ -32,6 +35,7 @@ class Sender:
     """
 
     _tun_address: IPv6Address | None = None
+    _keep_ports = False
 
     def __init__(
         self,
@@ -41,9 +45,11 @@ class Sender:
     ) -> None:
         self._options = options = options or Options()
         self._port = None if port is None else parse_port(str(port))
+        if self._keep_ports:
+            self._port = ANY_PORT
         entries = [receivers] if isinstance(receivers, str) else receivers
-        members = [parse_receiver(entry, self._port) for entry in entries]
-        self._planner = options.planner or CheapestPlanner(default_rules(options.wire))
+        members = self._parse(entries)
+        self._planner = options.chosen_planner()
         keys, slots = KeyRing(options.key_file), make_slots()
         self._lock = threading.RLock()
         self._socket: socket.socket | None = None
@@ -51,16 +57,21 @@ class Sender:
         with contextlib.ExitStack() as parts:
             self._network = network = Network(options.address, options.interface)
             parts.callback(network.close)
-            nothing = Knowledge(network.source, (), {}, Mtu(), settled=True)
-            self._plans = Plans(self._planner, Outlet(network.data, slots, options.wire), nothing)
+            nothing = Knowledge(network.source, (), {}, Mtu(), True, {}, frozenset(), {})
+            self._plans = Plans(self._planner, Outlet(network.lanes, slots, options.wire), nothing)
             parts.callback(self._plans.close)
-            addressing = getattr(self._planner, "rules", None) is not Rules.BASE
-            self._monitor = Monitor(network, options, keys, self._plans, addressing)
+            extended = getattr(self._planner, "rules", None) is not Rules.BASE
+            self._monitor = Monitor(network, options, keys, self._plans, extended)
             parts.callback(self._monitor.close)
             self._monitor.tun_address = self._tun_address
-            self._transmitter = Transmitter(self._plans, slots, self._monitor.wake)
-            self._monitor.join(members)
+            self._transmitter = Transmitter(
+                self._plans, slots, self._monitor.marker, options.source_port, self._keep_ports
+            )
+            self._monitor.change(members, ())
             self._monitor.start(self._transmitter)
+            self._journal = Journal(self._plans, self._transmitter, self._monitor)
+            parts.callback(self._journal.close)
+            self._start_journal()
             self._parts = parts.pop_all()
 
     def __enter__(self) -> Self:
@@ -70,11 +81,12 @@ class Sender:
         self.close()
 
     def close(self) -> None:
+        self._network.lanes.deadline = time.monotonic() + _CLOSING_SECONDS
         with self._lock:
             self._parts.close()
 
     def send(self, data: bytes | bytearray | memoryview) -> None:
-        """Sends one datagram to every receiver. Blocks only while the link is busy."""
+        """Sends one datagram to every receiver. Blocks only while every link is busy."""
         with self._lock:
             self._check_open()
             self._flow = self._flow or Flow(self.socket.getsockname()[1])
@@ -82,15 +94,15 @@ class Sender:
 
     def join(self, *receivers: str | Receiver) -> None:
         """Adds receivers, who get every datagram sent after this returns."""
-        members = [parse_receiver(entry, self._port) for entry in receivers]
+        members = self._parse(receivers)
         self._check_open()
-        self._monitor.join(members)
+        self._monitor.change(members, ())
 
     def leave(self, *receivers: str | Receiver) -> None:
         """Removes receivers. An address without a port stands for all of its ports."""
         members = [parse_receiver(entry, ANY_PORT) for entry in receivers]
         self._check_open()
-        self._monitor.leave(members)
+        self._monitor.change((), members)
 
     def wait(self, timeout: float | None = None) -> bool:
         """Waits until every receiver has been discovered and planned for. False on timeout."""
@@ -106,7 +118,7 @@ class Sender:
 
     def status(self) -> dict[str, Any]:
         """The receivers, counters, tree and plans, fit for JSON."""
-        return describe(self._plans.current, self._transmitter, self._monitor)
+        return describe(self._plans.current, self._transmitter, self._monitor, self._journal)
 
     @property
     def receivers(self) -> tuple[Receiver, ...]:
@@ -121,6 +133,14 @@ class Sender:
                 port = self._options.source_port or 0
                 self._socket = self._parts.enter_context(self._network.udp_socket(port))
             return self._socket
+
+    def _start_journal(self) -> None:
+        self._journal.start()
+
+    def _parse(self, entries: Iterable[str | Receiver]) -> list[Receiver]:
+        if self._keep_ports:  # then a receiver may have no port
+            entries = [e if isinstance(e, str) else format_receiver(e) for e in entries]
+        return [parse_receiver(entry, self._port) for entry in entries]
 
     def _check_open(self) -> None:
         if self._plans.closed:

@@ -1,17 +1,16 @@
 """sendmmsg(2), which Python lacks, for messages that are built once and sent many times."""
 
 import ctypes
-import errno
 import socket
 import struct
 from array import array
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import chain, repeat
 
 Span = tuple[int, int]  # an address in memory and a length: a struct iovec
 
 _MESSAGE = struct.Struct("PIPNPNi0PI0P")  # struct mmsghdr
-_SPAN = struct.Struct("PN")
-_SOCKET_ADDRESS = struct.Struct("H6x16s4x")  # struct sockaddr_in6, with no port
+_SOCKET_ADDRESS = struct.Struct("H2s4x16s4x")  # struct sockaddr_in6
 
 # Declaring the argument types would double the cost of a call.
 _sendmmsg = ctypes.CDLL(None, use_errno=True).sendmmsg
@@ -25,39 +24,40 @@ def address_of(buffer: bytearray) -> int:
 class Messages:
     """Each has a destination, and the same number of parts. The caller keeps those alive."""
 
-    def __init__(self, destinations: Sequence[bytes], parts: Sequence[Sequence[Span]]) -> None:
+    def __init__(
+        self,
+        destinations: Sequence[bytes],
+        parts: Iterable[Sequence[Span]],
+        ports: Iterable[int] = (),
+    ) -> None:
         self._names = bytearray().join(
-            _SOCKET_ADDRESS.pack(socket.AF_INET6, destination) for destination in destinations
+            _SOCKET_ADDRESS.pack(socket.AF_INET6, port.to_bytes(2), destination)
+            for destination, port in zip(destinations, chain(ports, repeat(0)), strict=False)
         )
-        self._spans = bytearray().join(_SPAN.pack(*span) for spans in parts for span in spans)
-        names, spans = address_of(self._names), address_of(self._spans)
-        name_size, width = _SOCKET_ADDRESS.size, len(parts[0]) if parts else 1
+        words = array("L", (word for spans in parts for span in spans for word in span))
+        self.spans, self._stride = bytearray(words), len(words) // len(destinations)
+        names, name_size = address_of(self._names), _SOCKET_ADDRESS.size
+        spans, step, width = (
+            address_of(self.spans),
+            self._stride * words.itemsize,
+            self._stride // 2,
+        )
         self._headers = bytearray().join(
-            _MESSAGE.pack(
-                names + i * name_size, name_size, spans + i * width * _SPAN.size, width, 0, 0, 0, 0
-            )
-            for i in range(len(parts))
+            _MESSAGE.pack(names + i * name_size, name_size, spans + i * step, width, 0, 0, 0, 0)
+            for i in range(len(destinations))
         )
         self._start = address_of(self._headers)
         self._first = ctypes.byref((ctypes.c_char * len(self._headers)).from_buffer(self._headers))
-        self._last_lengths = memoryview(self._spans).cast("L")[2 * width - 1 :: 2 * width]
 
-    def resize_last_part(self, length: int) -> None:
-        self._last_lengths[:] = array("L", [length]) * len(self._last_lengths)
+    def spans_ending_in(self, addresses: "array[int]", lengths: "array[int]") -> bytes:
+        """What `spans` must hold for the messages to have these last parts."""
+        words = array("L", self.spans)
+        words[self._stride - 2 :: self._stride] = addresses
+        words[self._stride - 1 :: self._stride] = lengths
+        return words.tobytes()
 
-    def send(self, descriptor: int, count: int) -> Sequence[tuple[int, int]]:
-        """Sends the first `count`. Returns the index and errno of each that the kernel refused."""
-        sent = _sendmmsg(descriptor, self._first, count, 0)
-        if sent == count:
-            return ()
-        refused, done = [], 0
-        while True:
-            if sent >= 0:
-                done += sent
-            elif (code := ctypes.get_errno()) != errno.EINTR:
-                refused.append((done, code))
-                done += 1
-            if done >= count:
-                return refused
-            rest = ctypes.c_void_p(self._start + done * _MESSAGE.size)
-            sent = _sendmmsg(descriptor, rest, count - done, 0)
+    def send(self, descriptor: int, start: int, end: int) -> int:
+        """Returns how many the kernel took, or minus the errno if it refused the first."""
+        first = ctypes.c_void_p(self._start + start * _MESSAGE.size) if start else self._first
+        sent: int = _sendmmsg(descriptor, first, end - start, 0)
+        return sent if sent >= 0 else -ctypes.get_errno()

@@ -1,6 +1,5 @@
-"""The thread that keeps what the sender knows up to date: members, routers and MTUs."""
+"""The thread that keeps what the sender knows up to date: members, host, routers and MTUs."""
 
-import logging
 import math
 import os
 import select
@@ -9,43 +8,48 @@ import time
 from collections.abc import Collection
 from ipaddress import IPv6Address
 
-from meadcast.addresses import is_routable
 from meadcast.errors import MeadcastError
+from meadcast.sender.checks import Checks
 from meadcast.sender.discovery import REQUEST_RATE, Discovery
+from meadcast.sender.host import Host
 from meadcast.sender.keys import KeyRing
+from meadcast.sender.limits import Limits
+from meadcast.sender.marking import Marker
+from meadcast.sender.members import Members
 from meadcast.sender.mtus import PathMtus
-from meadcast.sender.network import Network
+from meadcast.sender.network import TOO_BIG, Network
 from meadcast.sender.options import Options
 from meadcast.sender.plans import Knowledge, Plans
-from meadcast.sender.receivers import ANY_PORT, check_group_size, format_receiver
 from meadcast.sender.transmitter import Transmitter
-from meadcast.sockets import UNSPECIFIED
+from meadcast.sender.troubles import Troubles
 from meadcast.wire import Receiver, decode_response
 
 _TRAFFIC_POLL = 0.02  # while --wait waits
-_MTU_POLL = 10
-
-_log = logging.getLogger(__name__)
+_EXPIRY_POLL = 1
 
 
 class Monitor:
     def __init__(
-        self, network: Network, options: Options, keys: KeyRing, plans: Plans, addressing: bool
+        self, network: Network, options: Options, keys: KeyRing, plans: Plans, extended: bool
     ) -> None:
         self._network, self._options, self._keys, self._plans = network, options, keys, plans
-        self.discovery = Discovery(options, keys, addressing)
-        self.unreachable = self.too_big = 0
+        self.discovery = Discovery(options, keys, extended)
+        self.host, self.troubles = Host(network), Troubles()
+        self.marker = Marker(self.wake)
+        self.checks = Checks(self.discovery, options.timeout)
+        self.limits = Limits(options.wire, options.timeout, self.marker.serial)
+        self.too_big = 0
         self.tun_address: IPv6Address | None = None  # it leads back into the sender
-        self._mtus = PathMtus()
-        self._ports: dict[IPv6Address, set[int]] = {}
-        self._members: dict[Receiver, None] = {}
+        self._checking = extended and bool(options.probe_gap)
+        self._mtus, self._members = PathMtus(options.wire), Members()
         self._lock = threading.Lock()
         self._wakeup = os.eventfd(0, os.EFD_CLOEXEC | os.EFD_NONBLOCK)
         self._thread: threading.Thread | None = None
-        self._closed = False
+        self._closed = self._lane_full = False
         self._waiting = options.wait
-        self._probe_at = self._mtus_at = 0.0
-        self._datagrams_at_probe = 0
+        self._probe_at = self._expiry_at = 0.0
+        self._datagrams_at_probe = self._datagrams_at_trial = self._check_after = 0
+        network.lanes.report_full = self._report_full
 
     def start(self, transmitter: Transmitter) -> None:
         if not self._waiting:
@@ -65,66 +69,43 @@ class Monitor:
     def wake(self) -> None:
         os.eventfd_write(self._wakeup, 1)
 
-    def join(self, receivers: Collection[Receiver]) -> None:
-        """Returns once they are being sent to."""
-        if any(receiver.address == self.tun_address for receiver in receivers):
+    def change(self, joining: Collection[Receiver], leaving: Collection[Receiver]) -> None:
+        """Does all or nothing, and returns once data follows the change."""
+        if any(receiver.address == self.tun_address for receiver in joining):
             raise MeadcastError(f"{self.tun_address} is the TUN address, and cannot be a receiver")
-        check_group_size(len(self._members.keys() | receivers))
-        routes = {r.address: self._network.route(r.address) for r in receivers}
         with self._lock:
-            check_group_size(len(self._members.keys() | receivers))
-            self._choose_source(routes)
-            for receiver in receivers:
-                address, route = receiver.address, routes[receiver.address]
-                self._members[receiver] = None
-                self._ports.setdefault(address, set()).add(receiver.port)
-                self._mtus.routes[address] = route[1] if route else None
+            self._members.changed(joining, leaving)  # to refuse before the routes are looked up
+        routes = {receiver.address: self._network.route(receiver.address) for receiver in joining}
+        with self._lock:
+            members = self._members.changed(joining, leaving)
+            self.host.add(routes)
+            for address in self._members.ports.keys() - members.ports.keys():
+                self.host.remove(address)
+                self._mtus.forget(address)
+                self.discovery.remove(address)
+            for address in routes:
                 self.discovery.add(address)
+            self._members = members
             ticket = self._publish()
-        if unrouted := [address for address, route in routes.items() if not route]:
-            more = f" and {len(unrouted) - 1} more" * (len(unrouted) > 1)
-            _log.warning("no route to %s%s for now", unrouted[0], more)
         self.wake()
         self._plans.wait(ticket)
 
-    def leave(self, receivers: Collection[Receiver]) -> None:
-        """Returns once nothing more is sent to them."""
-        with self._lock:
-            leaving = set()
-            for address, port in receivers:
-                ports = {p for p in self._ports.get(address, ()) if port in (p, ANY_PORT)}
-                if not ports:
-                    name = format_receiver(Receiver(address, port))
-                    raise MeadcastError(f"{name} is not in the group")
-                leaving |= {Receiver(address, port) for port in ports}
-            for receiver in leaving:
-                del self._members[receiver]
-                self._ports[address := receiver.address].remove(receiver.port)
-                if not self._ports[address]:
-                    del self._ports[address]
-                    self._mtus.forget(address)
-                    self.discovery.remove(address)
-            ticket = self._publish()
-        self._plans.wait(ticket)
-
-    def _choose_source(self, routes: dict[IPv6Address, tuple[IPv6Address, int] | None]) -> None:
-        if self._network.source != UNSPECIFIED or not routes:
-            return
-        sources = [route[0] for route in routes.values() if route]
-        if not sources:
-            raise MeadcastError(f"no route to {next(iter(routes))}: check `ip -6 route`")
-        if not (source := next(filter(is_routable, sources), None)):
-            raise MeadcastError("this host has no IPv6 address that routers forward: add one")
-        self._network.source = source
+    def _report_full(self) -> None:
+        self._lane_full = True
+        self.wake()
 
     def _publish(self) -> int:
-        paths, source = self.discovery.usable_paths(), self._network.source
-        members, settled = tuple(self._members), self.discovery.settled
-        return self._plans.update(Knowledge(source, members, paths, self._mtus.current(), settled))
+        host = self.host
+        mtu = self._mtus.current({a: route.mtu for a, route in host.routes.items() if route})
+        paths, mtu, reasons = self.limits.apply(self.discovery.usable_paths(), mtu)
+        source, members, settled = self._network.source, self._members.all, self.discovery.settled
+        return self._plans.update(
+            Knowledge(source, members, paths, mtu, settled, host.interfaces(), host.absent, reasons)
+        )
 
     def _run(self, transmitter: Transmitter) -> None:
-        poller = select.poll()
-        for source in (self._network.discovery, self._network.errors, self._wakeup):
+        network, poller = self._network, select.poll()
+        for source in (network.discovery, network.errors, network.changes, self._wakeup):
             poller.register(source, select.POLLIN)
         wake_at = 0.0
         while not self._closed:
@@ -132,31 +113,66 @@ class Monitor:
             if self._wakeup in ready:
                 os.eventfd_read(self._wakeup)
             with self._lock:
-                wake_at = self._step(transmitter, self._network.errors.fileno() in ready)
+                if network.changes.fileno() in ready:
+                    network.forget_changes()
+                    self.host.note_change(time.monotonic())
+                wake_at = self._step(transmitter, network.errors.fileno() in ready)
 
     def _step(self, transmitter: Transmitter, icmp_waits: bool) -> float:
         """Returns when it should be called again at the latest."""
-        discovery = self.discovery
+        discovery, datagrams = self.discovery, transmitter.datagrams
+        news = self._review_host()
         self._read_responses()  # before any timer can call them missing
         now = time.monotonic()
-        if self._waiting and transmitter.datagrams:
+        if self._waiting and datagrams:
             self._waiting = False
             discovery.start(now)
-        probe_at = self._probe(transmitter.datagrams, now)
+        probe_at = self._probe(datagrams, now)
+        news |= self._checking and self._check(transmitter, now)
         for receiver, request in discovery.step(now):
             self._network.send_request(receiver, request)
-        narrowed = icmp_waits and self._read_errors(now)
-        if narrowed | self._review_mtus(transmitter, now) | discovery.take_news(now):
+        news |= icmp_waits and self._read_errors(datagrams, now)
+        if now >= self._expiry_at:
+            self._expiry_at = now + _EXPIRY_POLL
+            self.troubles.expire(self._members.ports, datagrams, now)
+            news |= self._mtus.expire(now)
+        if news | discovery.take_news(now):
             self._publish()
-        traffic_at = now + _TRAFFIC_POLL if self._waiting else math.inf
-        return min(discovery.next_step(), probe_at, traffic_at, self._mtus_at)
+        trial_at = self.limits.next_step()
+        return min(
+            discovery.next_step(),
+            self.host.next_step(),
+            self.checks.next_step(now),
+            trial_at if trial_at > now else math.inf,  # else it waits for data
+            probe_at,
+            now + _TRAFFIC_POLL if self._waiting else math.inf,
+        )
+
+    def _review_host(self) -> bool:
+        if self._lane_full:
+            self._lane_full = False
+            self.host.note_full_lane()
+        source, absent = self._network.source, self.host.absent
+        changed = self.host.step(self._plans.current.knowledge.absent, time.monotonic())
+        if self.discovery.counters.rounds and changed:
+            moved = self._network.source != source
+            self.discovery.survey_soon(self._members.ports if moved else absent - self.host.absent)
+        return changed
 
     def _read_responses(self) -> None:
+        eased = False
         for header, router, hop_limit in self._network.routing_headers():
             if response := decode_response(header, router, self._options.wire):
                 now = time.monotonic()
-                self._keys.refresh(now)
-                self.discovery.receive(response, hop_limit, self._network.source, now)
+                if receipt := response.receipt:
+                    self._take_marks()
+                    self.checks.receive(receipt, now)
+                    eased |= self.limits.receive(receipt, now)
+                else:
+                    self._keys.refresh(now)
+                    self.discovery.receive(response, hop_limit, self._network.source, now)
+        if eased:
+            self._check_after = self._publish()
 
     def _probe(self, datagrams: int, now: float) -> float:
         gap = self._options.probe_gap
@@ -180,27 +196,37 @@ class Monitor:
             for branch in packet.branches
         }
 
-    def _read_errors(self, now: float) -> bool:
-        too_big = []
-        for mtu, quote in self._network.icmp_errors():
-            if mtu is None:
-                self.unreachable += IPv6Address(quote[24:40]) in self._ports
-            else:
-                too_big.append((mtu, quote))
-        self.too_big += len(too_big)
-        plans = (plan for _, plan in self._plans.current.plans())
-        return bool(too_big) and self._mtus.too_big(too_big, plans, now)
+    def _take_marks(self) -> None:
+        while self.marker.marks:
+            self.checks.open(mark := self.marker.marks.popleft())
+            self.limits.forget_serial(mark.serial)
 
-    def _review_mtus(self, transmitter: Transmitter, now: float) -> bool:
-        changed = False
-        if now >= self._mtus_at:
-            self._mtus_at = now + _MTU_POLL
-            changed = self._mtus.expire(now)
-        suspects = [
-            transmitter.mtu_suspects.popleft() for _ in range(len(transmitter.mtu_suspects))
-        ]
-        for address in self._ports.keys() & suspects:  # an interface's MTU has shrunk
-            if (route := self._network.route(address)) and route[1] != self._mtus.routes[address]:
-                self._mtus.routes[address] = route[1]
-                changed = True
-        return changed
+    def _check(self, transmitter: Transmitter, now: float) -> bool:
+        """True if data has been found not to get through."""
+        checks, marker = self.checks, self.marker
+        self._take_marks()
+        failures = list(checks.judge(now))
+        for failure in failures:
+            self.limits.impose(failure, now)
+        if self._check_after and self._plans.in_force(self._check_after):
+            self._check_after = 0  # a trial is only like data, so data is checked at once
+            checks.hurry()
+        if checks.routine_due(now) and self._plans.current.offers_receipts:
+            marker.asks = dict.fromkeys(checks.routine(transmitter.shapes(), now), True)
+        marker.asks.update(dict.fromkeys(checks.further_asks(list(marker.asks), now), True))
+        if now >= self.limits.next_step() and transmitter.datagrams != self._datagrams_at_trial:
+            self._datagrams_at_trial = transmitter.datagrams
+            for packet in self.limits.trials(self._network.source, now):
+                self._network.send_control(packet)
+        return bool(failures)
+
+    def _read_errors(self, datagrams: int, now: float) -> bool:
+        """True if an MTU is lower."""
+        lowered, ports = False, self._members.ports
+        for kind, code, mtu, quote in self._network.icmp_errors():
+            if kind == TOO_BIG:
+                self.too_big += 1
+                lowered |= self._mtus.too_big(mtu, quote, ports, now)
+            else:
+                self.troubles.note(code, quote, ports, datagrams, now)
+        return lowered

@@ -1,15 +1,16 @@
 """A sender's settings, and the flags that set them."""
 
 import argparse
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from ipaddress import IPv6Address
 from pathlib import Path
 
 from meadcast.addresses import parse_address, parse_port
 from meadcast.errors import MeadcastError
 from meadcast.flags import LONGEST_WAIT, SHORTEST_WAIT, flag_type
-from meadcast.planning import Planner
+from meadcast.planning import CheapestPlanner, Fragments, Planner
 from meadcast.planning import options as planner_options
+from meadcast.planning.model import default_rules
 from meadcast.wire import Wire
 
 DEFAULT_PROBE_INTERVAL = 0.4
@@ -30,6 +31,7 @@ class Options:
     wire: Wire = Wire.THESIS
     key_file: Path | None = None
     planner: Planner | None = field(default=None, repr=False)
+    fragments: Fragments | str = Fragments.AUTO  # `auto` leaves a planner's own setting alone
 
     def __post_init__(self) -> None:
         for name in ("delay", "interval", "timeout", "probe_interval"):
@@ -42,6 +44,18 @@ class Options:
                 )
         if self.source_port is not None:
             parse_port(str(self.source_port))
+        if self.fragments not in tuple(Fragments):
+            raise MeadcastError(f"fragments is auto, always or never, not {self.fragments!r}")
+        self.chosen_planner()
+
+    def chosen_planner(self) -> Planner:
+        planner = self.planner or CheapestPlanner(default_rules(self.wire))
+        fragments = Fragments(self.fragments)
+        if isinstance(planner, CheapestPlanner) and fragments is not Fragments.AUTO:
+            return replace(planner, fragments=fragments)
+        if fragments is Fragments.ALWAYS:
+            raise MeadcastError("only the cheapest planner can be told to cut datagrams")
+        return planner
 
     @property
     def probe_gap(self) -> float:
@@ -92,7 +106,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--probe-interval",
         type=float,
         metavar="SECONDS",
-        help=f"time between probes; 0 sends none ({DEFAULT_PROBE_INTERVAL}, or 0 if -I is 0)",
+        help=f"time between probes; 0 checks nothing ({DEFAULT_PROBE_INTERVAL}, or 0 if -I is 0)",
     )
     add("--key-file", type=Path, metavar="FILE", help="believe only routers with one of its keys")
     planner_options.add_arguments(parser)
@@ -110,5 +124,6 @@ def options_from(args: argparse.Namespace) -> Options:
         probe_interval=args.probe_interval,
         wire=Wire(args.wire),
         key_file=args.key_file,
+        fragments=args.fragments or Fragments.AUTO,
         planner=planner_options.planner_from(args, Wire(args.wire)),
     )

@@ -1,6 +1,7 @@
 """What the sender believes of the path to each receiver, and the faults that it watches."""
 
 import functools
+import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from ipaddress import IPv6Address
@@ -53,6 +54,9 @@ class Paths:
     def heard(self, hop: Hop, now: float) -> None:
         if (place := _place(hop)) in self._behind:
             self._heard[place] = now
+
+    def heard_at(self, router: IPv6Address, number: int) -> float:
+        return self._heard.get((int(router), number), -math.inf)
 
     def forget(self, receiver: IPv6Address) -> None:
         self._set(receiver, ())

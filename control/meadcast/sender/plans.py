@@ -4,13 +4,14 @@ import contextlib
 import logging
 import sys
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
+from functools import cached_property
 from ipaddress import IPv6Address
 from typing import NamedTuple
 
 from meadcast.planning import Hop, Mtu, Plan, Planner, Tree, build_tree
-from meadcast.sender.batch import Batch, Outlet
+from meadcast.sender.batch import Batch, Outlet, Ways
 from meadcast.wire import Receiver
 
 # Until data flows, plan for seven MPEG-TS packets: that also delivers most other datagrams.
@@ -18,6 +19,7 @@ _EXPECTED_SIZE = 1316
 # A group this small is planned in milliseconds, so a datagram of a new size can wait for its plan.
 _SMALL_GROUP = 100
 _PLANNING_SWITCH_INTERVAL = 0.0001
+_CLOSING_SECONDS = 0.2  # a plan that is still being made is of no use
 
 _log = logging.getLogger(__name__)
 _planning = threading.Lock()
@@ -31,6 +33,9 @@ class Knowledge(NamedTuple):
     paths: Mapping[IPv6Address, Sequence[Hop]]
     mtu: Mtu
     settled: bool  # discovery has had its answers for every receiver
+    interfaces: Mapping[IPv6Address, int]
+    absent: Set[IPv6Address]  # receivers who are sent nothing, as their next hop does not answer
+    reasons: Mapping[IPv6Address, str]  # for those whose paths or MTUs failed checks have limited
 
 
 @dataclass(eq=False)
@@ -39,14 +44,28 @@ class Edition:
 
     knowledge: Knowledge
     tree: Tree
+    ways: Ways
     unicast: Batch
+    expected_size: int
     batches: dict[range, Batch] = field(default_factory=dict)
-    used: set[range] = field(default_factory=set)
+    used: dict[range, range] = field(default_factory=dict)  # with the sizes that were seen
+
+    @cached_property
+    def offers_receipts(self) -> bool:
+        return any(node.capabilities.receipts for node in self.tree.root.walk())
+
+    def seen(self, sizes: range) -> range:
+        return self.used.get(sizes) or range(self.expected_size, self.expected_size + 1)
+
+    def main_plan(self) -> tuple[int, Plan]:
+        """The largest size in use, and its plan."""
+        sizes, plan = self.plans()[-1]
+        return self.seen(sizes)[-1], plan
 
     def plans(self) -> list[tuple[range, Plan]]:
         """Those that data has used, or before that the one in waiting."""
         batches = self.batches.copy()
-        classes = self.used.intersection(batches) or batches
+        classes = self.used.copy().keys() & batches.keys() or batches.keys()
         return [(sizes, batches[sizes].plan) for sizes in sorted(classes, key=lambda r: r.start)]
 
 
@@ -70,7 +89,7 @@ class Plans:
         with self.changed:
             self.closed = True
             self._announce()
-        self._thread.join()
+        self._thread.join(_CLOSING_SECONDS)
 
     def update(self, knowledge: Knowledge) -> int:
         """Asks for a new edition. Returns a ticket for `wait`."""
@@ -80,21 +99,28 @@ class Plans:
             self.changed.notify_all()
             return self._asked
 
+    def in_force(self, ticket: int) -> bool:
+        return self._done >= ticket
+
     def wait(self, ticket: int) -> None:
         with self.changed:
-            self.changed.wait_for(lambda: self._done >= ticket or self.closed)
+            self.changed.wait_for(lambda: self.in_force(ticket) or self.closed)
 
     def batch(self, edition: Edition, size: int) -> Batch:
         """The batch for a size, or one that delivers it too while that is being planned."""
         sizes = edition.knowledge.mtu.size_class(size)
         if sizes not in edition.batches and len(edition.knowledge.receivers) <= _SMALL_GROUP:
             self._add(edition, sizes)
-        if sizes not in edition.used:
+        if seen := edition.used.get(sizes):
+            edition.used[sizes] = range(min(seen.start, size), max(seen.stop, size + 1))
+        else:
             with self.changed:
-                edition.used.add(sizes)
+                edition.used[sizes] = range(size, size + 1)
                 if sizes not in edition.batches:
                     self._wanted[sizes] = None
                 self._announce()
+        if batch := edition.batches.get(sizes):
+            return batch
         batches = edition.batches.copy()
         fitting = [other for other in batches if other.stop > size]
         return batches[min(fitting, key=lambda r: r.stop)] if fitting else edition.unicast
@@ -118,14 +144,17 @@ class Plans:
                 self._announce()
 
     def _edition(self, knowledge: Knowledge) -> Edition:
-        tree = build_tree(knowledge.receivers, knowledge.paths)
-        unicast = Plan(unicast=tuple(knowledge.receivers))
-        edition = Edition(knowledge, tree, self._compile(unicast, knowledge))
+        present = tuple(r for r in knowledge.receivers if r.address not in knowledge.absent)
+        withheld = len(knowledge.receivers) - len(present)
+        ways = Ways(knowledge.source, knowledge.mtu, knowledge.interfaces, withheld)
         if self._asked:
             # The largest size that went as MEADcast, if any did: its plan serves all for a start.
-            used = [(bool(plan.packets), sizes[-1]) for sizes, plan in self.current.plans()]
-            fitting = [entry for entry in used if knowledge.mtu.room(entry[1]) > 0]
-            self._expected_size = max(fitting, default=(False, self._expected_size))[1]
+            last = self.current
+            used = [(bool(plan.packets), last.seen(sizes)[-1]) for sizes, plan in last.plans()]
+            self._expected_size = max(used)[1]
+        tree = build_tree(present, knowledge.paths)
+        unicast = Batch(Plan(unicast=present), ways, self._outlet)
+        edition = Edition(knowledge, tree, ways, unicast, self._expected_size)
         self._add(edition, knowledge.mtu.size_class(self._expected_size))
         return edition
 
@@ -134,13 +163,10 @@ class Plans:
         try:
             plan = self._planner.plan(edition.tree, sizes[-1], edition.knowledge.mtu)
             if plan.packets:
-                batch = self._compile(plan, edition.knowledge)
+                batch = Batch(plan, edition.ways, self._outlet)
         except Exception as error:  # the planner may be the user's own, and data must go on
             _log.error("planning failed (%r): sending unicast", error)
         edition.batches[sizes] = batch
-
-    def _compile(self, plan: Plan, knowledge: Knowledge) -> Batch:
-        return Batch(plan, knowledge.mtu, knowledge.source, self._outlet)
 
     def _announce(self) -> None:
         self.version += 1

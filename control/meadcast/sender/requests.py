@@ -35,7 +35,7 @@ class OpenRequests:
         if is_routable(response.router):
             for survey, request in reversed(self._by_target.get(response.receiver, ())):
                 if response.answers(request.nonce, source, self._keys.keys):
-                    plausible = (response.router == response.receiver) == survey.direct
+                    plausible = survey.direct or response.router != response.receiver
                     fresh = response.hops not in request.answers
                     return (survey, request) if plausible and fresh else None
         return None

@@ -1,36 +1,49 @@
 """What a running sender says about itself."""
 
 from dataclasses import asdict
+from itertools import groupby
 from typing import Any
 
-from meadcast.columns import align
 from meadcast.planning import Node, Packet, Plan, format_plan, format_tree
+from meadcast.sender.journal import Journal
 from meadcast.sender.monitor import Monitor
 from meadcast.sender.plans import Edition
 from meadcast.sender.receivers import format_receiver
+from meadcast.sender.states import states_of
 from meadcast.sender.transmitter import Transmitter
 from meadcast.wire import IPV6_SIZE, header_size
 
 _DISCOVERY_PACKET = IPV6_SIZE + header_size(1)
 
 
-def describe(edition: Edition, transmitter: Transmitter, monitor: Monitor) -> dict[str, Any]:
+def describe(
+    edition: Edition, transmitter: Transmitter, monitor: Monitor, journal: Journal
+) -> dict[str, Any]:
     knowledge, discovery = edition.knowledge, asdict(monitor.discovery.counters)
     return {
         "source": str(knowledge.source),
         "settled": knowledge.settled,
         "receivers": [format_receiver(receiver) for receiver in knowledge.receivers],
+        "states": {
+            format_receiver(receiver): state._asdict() | {"via": state.via and str(state.via)}
+            for receiver, state in states_of(edition, monitor).items()
+        },
+        "saving": journal.saving(),
         "mtu": knowledge.mtu.link,
         "path_mtus": {str(address): mtu for address, mtu in knowledge.mtu.paths.items()},
         "counters": {
             **transmitter.totals()._asdict(),
-            "send_errors": transmitter.send_errors,
+            "send_errors": transmitter.refused.copy().total(),
             **discovery,
             "discovery_bytes_sent": _DISCOVERY_PACKET
             * (discovery["requests"] + discovery["probes"]),
             "discovery_bytes_received": _DISCOVERY_PACKET * discovery["responses"],
             "too_big": monitor.too_big,
-            "unreachable": monitor.unreachable,
+            "unreachable": monitor.troubles.errors,
+            "checks": monitor.checks.marked,
+            "receipts": monitor.checks.receipts,
+            "checks_failed": monitor.limits.failures,
+            "trial_bytes": monitor.limits.trial_bytes,
         },
         "tree": _node(edition.tree.root),
         "plans": [_plan(sizes, plan) for sizes, plan in edition.plans()],
@@ -40,18 +53,13 @@ def describe(edition: Edition, transmitter: Transmitter, monitor: Monitor) -> di
 
 
 def format_plans(edition: Edition) -> str:
-    return "\n".join(
-        f"datagrams of {sizes[0]} to {sizes[-1]} bytes:\n{format_plan(plan)}"
-        for sizes, plan in edition.plans()
-    )
-
-
-def format_status(status: dict[str, Any]) -> str:
-    counters = status["counters"]
-    lines = [f"{len(status['receivers']):,} receiver(s), from {status['source']}", ""]
-    lines += align([(name.replace("_", " "), f"{value:,}") for name, value in counters.items()])
-    lines += [f"MTU to {address}: {mtu}" for address, mtu in status["path_mtus"].items()]
-    return "\n".join([*lines, "", status["tree_text"], "", status["plan_text"]])
+    """From the largest datagrams down. Sizes in a row that have the same plan share it."""
+    texts = []
+    for text, alike in groupby(reversed(edition.plans()), key=lambda each: format_plan(each[1])):
+        seen = [edition.seen(sizes) for sizes, _ in alike]
+        low, high = seen[-1][0], seen[0][-1]
+        texts.append(f"datagrams of {low}{f' to {high}' * (high > low)} bytes:\n{text}")
+    return "\n".join(texts)
 
 
 def _node(node: Node) -> dict[str, Any]:
@@ -80,6 +88,7 @@ def _packet(packet: Packet) -> dict[str, Any]:
         "split_map": packet.split_map,
         "to_router": packet.to_router,
         "port_list": packet.port_list,
+        "fragments": bool(packet.room),
         "branches": [
             {
                 "router": str(branch.router),

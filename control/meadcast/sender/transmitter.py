@@ -1,25 +1,24 @@
-"""The data path: gives each datagram to the batch for its size, and counts what was sent."""
+"""The data path: gives each datagram to the shape for its flow and size, and keeps count."""
 
-import errno
-import logging
-import os
-from collections import deque
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from io import FileIO
 from ipaddress import IPv6Address
 from itertools import takewhile
 
 from meadcast.errors import MeadcastError
-from meadcast.sender.batch import Batch, Tally
+from meadcast.sender.batch import Shape, Tally
 from meadcast.sender.datagram import Flow, Reassembler, blank_checksum, word_sum
+from meadcast.sender.marking import Marker
 from meadcast.sender.plans import Plans
+from meadcast.sender.train import Train
 from meadcast.wire import IPV6_SIZE, IPV6_UDP_SIZE, MAX_DATAGRAM, UDP
 
 _SLOTS = 16
 _PORTS_END, _CHECKSUM = 44, 46  # places in a plain UDP packet
 _MULTICAST = 0xFF
-
-_log = logging.getLogger(__name__)
+_STEADY = 4  # datagrams alike in a row, after which more are expected
+_MOST_CACHED_PACKETS, _MOST_HEADERS = 200_000, 8192
 
 
 def make_slots() -> list[bytearray]:
@@ -30,109 +29,161 @@ class Transmitter:
     """For one thread at a time, though any may read the counters."""
 
     def __init__(
-        self, plans: Plans, slots: Sequence[bytearray], on_trouble: Callable[[], None]
+        self,
+        plans: Plans,
+        slots: Sequence[bytearray],
+        marker: Marker,
+        source_port: int | None,
+        keep_ports: bool,
     ) -> None:
-        self._plans, self._buffer, self._on_trouble = plans, slots[0], on_trouble
+        self._plans, self._marker, self._buffer = plans, marker, slots[0]
+        self._source_port, self._keep_ports = source_port, keep_ports
+        self._front = memoryview(self._buffer)[:_CHECKSUM]
         self._reassembler = Reassembler()
-        self.datagrams = self.ignored = self.send_errors = 0
-        self.mtu_suspects: deque[IPv6Address] = deque(maxlen=10_000)
-        self._reported: set[int] = set()
+        self.datagrams = self.ignored = 0
+        self.refused: Counter[int] = Counter()  # packets, by errno
+        self.refused_for: dict[int, IPv6Address] = {}  # the last receiver that each errno hit
+        self.ports: list[int] = []  # the first two that applications sent to
+        self.least_hop_limit = 255
 
-        # A stream repeats its flow and size, so nothing is looked up until something changes.
+        # A stream repeats its flows and sizes, so nothing is worked out twice for one plan.
         self._version = -1
         self._edition = plans.current
-        self._batches: dict[int, Batch] = {}
-        self._batch = self._edition.unicast
-        self._prepared: tuple[Flow, int] | None = None
-        self._header = b"\xff"  # the last packet up to its checksum
-        self._to_blank = 0
-        self._tally = Tally(), Tally()  # up to the last change, and for each datagram since
+        self._counted: tuple[Tally, dict[tuple[Flow, int], Shape]] = Tally(), {}
+        self._cached_packets = 0
+        # By a packet's bytes up to its checksum: its shape, and what makes that checksum blank.
+        self._known: dict[bytes, tuple[Shape, int]] = {}
+        self._header, self._repeats = b"", 0
+
+    def shapes(self) -> list[Shape]:
+        """Those in use since the plans last changed."""
+        return list(self._counted[1].values())
 
     def totals(self) -> Tally:
-        before, each = self._tally
-        count = self.datagrams - before.datagrams
-        return Tally._make([total + count * one for total, one in zip(before, each, strict=True)])
+        before, shapes = self._counted
+        rows = [[shape.sent * each for each in shape.tally] for shape in list(shapes.values())]
+        return Tally._make(map(sum, zip(before, *rows, strict=True)))
 
     def send(self, data: bytes | bytearray | memoryview, flow: Flow) -> None:
         size = len(data)
         if size > MAX_DATAGRAM:
             raise MeadcastError(f"a datagram holds at most {MAX_DATAGRAM:,} bytes, not {size:,}")
         self._buffer[IPV6_UDP_SIZE : IPV6_UDP_SIZE + size] = data
-        self._prepare(flow, size)
-        self._send([blank_checksum(data)])
+        self._send_one(self._shape(flow, size), blank_checksum(data))
 
-    def forward(self, device: FileIO, source_port: int | None, most: int) -> None:
-        """Sends the packets that wait in a TUN device, or about `most` of them."""
+    def forward(self, device: FileIO, most: int) -> bool:
+        """Sends what waits in a TUN device, up to about `most` packets. True if it is emptied."""
+        read, buffer, marker = device.readinto, self._buffer, self._marker
         while most > 0:
-            slots = self._batch.slots
-            lengths = [*takewhile(bool, map(device.readinto, slots))]
-            most -= len(lengths)
-            header, to_blank = self._header, self._to_blank
+            if self._repeats < _STEADY:
+                if not (length := read(buffer)):
+                    return True
+                most -= self._forward_one(length)
+                continue
+            header = self._header
+            shape, to_blank = self._known[header]
+            slots = shape.slots
+            lengths = [*takewhile(bool, map(read, slots))]
             blanks = [
                 checksum + to_blank
                 for slot in slots[: len(lengths)]
                 if slot.startswith(header)
                 and (checksum := slot[_CHECKSUM] << 8 | slot[_CHECKSUM + 1])
             ]
-            if len(blanks) < len(lengths) or self._version != self._plans.version:
+            changed = len(blanks) < len(lengths) or self._version != self._plans.version
+            if changed or (marker.asks and marker.wants(shape)):
                 for slot, length in zip(slots, lengths, strict=False):
-                    self._buffer[:length] = slot[:length]
-                    if (blank := self._examine(length, source_port)) is not None:
-                        self._send([blank])
+                    buffer[:length] = slot[:length]
+                    most -= self._forward_one(length)
             elif blanks:
-                self._send(blanks)
+                self._send(shape, blanks)
+                most -= len(blanks) * shape.packets
             if len(lengths) < len(slots):
-                return
+                return True
+        return False
 
-    def _send(self, blanks: Sequence[int]) -> None:
-        if refused := self._batch.send(blanks):
-            self._note(refused)
-        self.datagrams += len(blanks)
-
-    def _examine(self, length: int, source_port: int | None) -> int | None:
-        """Prepares for the packet in the buffer. Returns its blank checksum if it is to be sent."""
-        buffer = self._buffer
-        if length < IPV6_UDP_SIZE or buffer[0] >> 4 != 6 or buffer[24] == _MULTICAST:
-            return None  # the kernel's own chatter on a new interface
-        if buffer[6] != UDP or int.from_bytes(buffer[_PORTS_END:_CHECKSUM]) != length - IPV6_SIZE:
-            try:
-                packet = self._reassembler.plain(bytes(buffer[:length]))
-            except ValueError:
-                self.ignored += 1
-                return None
-            if packet is None:
-                return None
-            length = len(packet)
-            buffer[:length] = packet
-        port = source_port or buffer[IPV6_SIZE] << 8 | buffer[IPV6_SIZE + 1]
-        flow = Flow(port, (buffer[0] << 4 | buffer[1] >> 4) & 0xFF, buffer[7])
-        self._prepare(flow, length - IPV6_UDP_SIZE)
-        self._header = bytes(buffer[:_CHECKSUM])
-        self._to_blank = word_sum(self._header[8:_PORTS_END])
+    def _forward_one(self, length: int) -> int:
+        """Sends the packet in the buffer, and returns how much work that was."""
+        buffer, header = self._buffer, self._front.tobytes()
+        known = self._known.get(header) if self._version == self._plans.version else None
+        if not known:
+            if not self._make_plain(length):
+                return 1
+            known = self._learn(header := self._front.tobytes())
+        self._repeats = self._repeats + 1 if header == self._header else 0
+        self._header = header
+        shape, to_blank = known
         # The kernel has summed the data already, unless the application asked it not to.
         if checksum := buffer[_CHECKSUM] << 8 | buffer[_CHECKSUM + 1]:
-            return checksum + self._to_blank
-        return blank_checksum(buffer[IPV6_UDP_SIZE:length])
+            self._send_one(shape, checksum + to_blank)
+        else:
+            end = IPV6_UDP_SIZE + shape.tally.datagram_bytes
+            self._send_one(shape, blank_checksum(buffer[IPV6_UDP_SIZE:end]))
+        return shape.packets
 
-    def _prepare(self, flow: Flow, size: int) -> None:
-        if self._version != self._plans.version:
-            with self._plans.changed:
-                self._version, self._edition = self._plans.version, self._plans.current
-            self._batches.clear()
-        elif self._prepared == (flow, size):
-            return
-        if size not in self._batches:
-            self._batches[size] = self._plans.batch(self._edition, size)
-        self._batch, self._prepared, self._header = self._batches[size], (flow, size), b"\xff"
-        self._tally = self.totals(), self._batch.prepare(flow, size)
+    def _send_one(self, shape: Shape, blank: int) -> None:
+        if self._marker.asks:
+            marked = self._marker.mark(shape, self._edition.tree)
+            self._send(shape, (blank,))
+            self._marker.unmark(marked)
+        else:
+            self._send(shape, (blank,))
 
-    def _note(self, refused: Sequence[tuple[int, int]]) -> None:
-        self.send_errors += len(refused)
+    def _send(self, shape: Shape, blanks: Sequence[int]) -> None:
+        for train, setting in shape.trains:
+            if refused := train.send(setting, blanks, shape.lanes):
+                self._note(train, refused)
+        shape.sent += len(blanks)
+        self.datagrams += len(blanks)
+
+    def _make_plain(self, length: int) -> bool:
+        """Whether the buffer now holds a whole datagram, straight after its IPv6 header."""
+        buffer = self._buffer
+        if length < IPV6_UDP_SIZE or buffer[0] >> 4 != 6 or buffer[24] == _MULTICAST:
+            return False  # the kernel's own chatter on a new interface
+        if buffer[6] == UDP and int.from_bytes(buffer[_PORTS_END:_CHECKSUM]) == length - IPV6_SIZE:
+            return True
+        try:
+            packet = self._reassembler.plain(bytes(buffer[:length]))
+        except ValueError:
+            self.ignored += 1
+            return False
+        if packet:
+            buffer[: len(packet)] = packet
+        return bool(packet)
+
+    def _learn(self, header: bytes) -> tuple[Shape, int]:
+        source_port, port, length = (int.from_bytes(header[at : at + 2]) for at in (40, 42, 44))
+        if len(self.ports) < 2 and port not in self.ports:
+            self.ports.append(port)
+        traffic_class = int.from_bytes(header[:2]) >> 4 & 0xFF
+        self.least_hop_limit = min(self.least_hop_limit, hop_limit := header[7])
+        flow = Flow(
+            self._source_port or source_port, traffic_class, hop_limit, port * self._keep_ports
+        )
+        if len(self._known) >= _MOST_HEADERS:
+            self._start_afresh()
+        shape = self._shape(flow, IPV6_SIZE + length - IPV6_UDP_SIZE)
+        known = self._known[header] = shape, word_sum(header[8:_PORTS_END])
+        return known
+
+    def _shape(self, flow: Flow, size: int) -> Shape:
+        if self._version != self._plans.version or self._cached_packets > _MOST_CACHED_PACKETS:
+            self._start_afresh()
+        shapes = self._counted[1]
+        if not (shape := shapes.get((flow, size))):
+            shape = shapes[flow, size] = self._plans.batch(self._edition, size).shape(flow, size)
+            self._cached_packets += shape.packets * len(shape.slots) * (len(shapes) > 4)
+        return shape
+
+    def _start_afresh(self) -> None:
+        with self._plans.changed:
+            self._version, self._edition = self._plans.version, self._plans.current
+        self._counted = self.totals(), {}
+        self._known.clear()
+        self._cached_packets = self._repeats = 0
+
+    def _note(self, train: Train, refused: Sequence[tuple[int, int]]) -> None:
         for index, code in refused:
-            receivers = self._batch.receivers_of(index)
-            if code == errno.EMSGSIZE:
-                self.mtu_suspects.extend(receiver.address for receiver in receivers)
-                self._on_trouble()
-            elif code not in self._reported:
-                self._reported.add(code)
-                _log.warning("cannot send to %s: %s", receivers[0].address, os.strerror(code))
+            self.refused_for[code] = train.targets[index % len(train.targets)].receivers[0].address
+            self.refused[code] += 1

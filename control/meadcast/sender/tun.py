@@ -1,8 +1,8 @@
 """The TUN device that applications send to."""
 
+import contextlib
 import errno
 import fcntl
-import os
 import re
 import socket
 import struct
@@ -10,6 +10,7 @@ from ipaddress import IPv6Address
 from pathlib import Path
 
 from meadcast.errors import MeadcastError
+from meadcast.sender.netlink import Netlink
 
 DEFAULT_NAME = "tun1"
 DEFAULT_ADDRESS = IPv6Address("fd15::1")
@@ -17,10 +18,8 @@ QUEUE_LENGTH = 4096
 
 _TUNSETIFF = 0x400454CA
 _SIOCADDRT = 0x890B
-_RTM_SETLINK, _REQUEST_AND_ACK, _IFLA_MTU, _IFLA_TXQLEN = 19, 0x5, 4, 13
-_IFF_UP, _IFF_TUN, _IFF_NO_PI, _IFF_TUN_EXCL = 0x1, 0x1, 0x1000, 0x8000
+_IFF_TUN, _IFF_NO_PI, _IFF_TUN_EXCL = 0x1, 0x1000, 0x8000
 _RTF_UP = 0x1
-_SET_LINK = struct.Struct("IHH8x" + "4xiII" + "HHI" * 2)  # nlmsghdr, ifinfomsg, two attributes
 _ROUTE = struct.Struct("16s32xIHHILIi")  # struct in6_rtmsg
 
 # The largest there is, so that datagrams arrive whole and each is planned for by its size.
@@ -82,7 +81,11 @@ class Tun:
                 raise MeadcastError(
                     f"{self.address} is in use on {line.split()[-1]}: give another --tun-address"
                 )
-        _bring_up(index := socket.if_nametoindex(self.name))
+        try:
+            with contextlib.closing(Netlink()) as netlink:
+                netlink.bring_up(index := socket.if_nametoindex(self.name), _MTU, QUEUE_LENGTH)
+        except OSError as error:
+            raise MeadcastError(f"cannot bring the TUN device up: {error.strerror}") from None
         with socket.socket(socket.AF_INET6, socket.SOCK_DGRAM) as sock:
             route = _ROUTE.pack(self.address.packed, 0, 128, 0, 1, 0, _RTF_UP, index)
             try:
@@ -91,16 +94,3 @@ class Tun:
                 raise MeadcastError(
                     "IPv6 is off on new devices: set net.ipv6.conf.default.disable_ipv6 to 0"
                 ) from None
-
-
-def _bring_up(index: int) -> None:
-    """By netlink, as the ioctl for the queue's length is refused in a user namespace.
-
-    Importing a netlink library would take longer than the whole of discovery.
-    """
-    header = _SET_LINK.size, _RTM_SETLINK, _REQUEST_AND_ACK
-    attributes = 8, _IFLA_MTU, _MTU, 8, _IFLA_TXQLEN, QUEUE_LENGTH
-    with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW) as netlink:
-        netlink.send(_SET_LINK.pack(*header, index, _IFF_UP, _IFF_UP, *attributes))
-        if code := -struct.unpack_from("16xi", netlink.recv(4096))[0]:
-            raise MeadcastError(f"cannot bring the TUN device up: {os.strerror(code)}")
