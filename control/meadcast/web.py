@@ -25,6 +25,10 @@ class Page(NamedTuple):
 Pages = Mapping[str, Callable[[], Awaitable[Page]]]
 
 
+def html(text: str) -> Page:
+    return Page(text.encode(errors="replace"), "text/html; charset=utf-8")
+
+
 def parse_address(address: str) -> str | tuple[str, int]:
     """The path of a Unix socket, which has a slash in it, or a host and a port."""
     if "/" in address and "://" not in address:

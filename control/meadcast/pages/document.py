@@ -9,8 +9,6 @@ from xml.etree.ElementTree import Element, tostring
 
 from meadcast.pages.markup import tag
 
-CONTENT_TYPE = "text/html; charset=utf-8"
-
 # A page fetches nothing from elsewhere and runs no script but its own, and a browser is told so.
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 

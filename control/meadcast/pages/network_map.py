@@ -1,7 +1,7 @@
 """A map of a network, with each link as wide as its load. Colours are classes in style.css."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
@@ -9,6 +9,7 @@ from meadcast.pages.layout import LETTER, NODE_HEIGHT, Layout, node_width, short
 from meadcast.pages.markup import drawing, tag
 
 _WIDEST = 18
+_BOLD = 1.15  # times as wide
 _FITS = 900  # a wider map is shown reduced, until the reader asks for its full size
 
 
@@ -33,11 +34,20 @@ class Wire(NamedTuple):
 
 
 def draw(
-    title: str, layout: Layout, places: Iterable[Place], wires: Sequence[Wire], most: float
+    title: str,
+    layout: Layout,
+    places: Sequence[Place],
+    wires: Sequence[Wire],
+    most: float,
+    sideways: bool = False,
 ) -> Element:
-    """`most` is the load of the widest line, so that several maps can share a scale."""
+    """`most` is the load of the widest line, so that several maps can share a scale.
+
+    With `sideways`, a line runs from the right of one place to the left of the next, as in a tree.
+    """
     at = layout.at
-    lines = [_line(wire, at[wire.a], at[wire.b], most) for wire in wires]
+    half = {place.name: sideways * node_width(place.label) / 2 for place in places}
+    lines = [_line(w, at[w.a] + half[w.a], at[w.b] - half[w.b], most) for w in wires]
     marks = [_mark(wire, (at[wire.a] + at[wire.b]) / 2) for wire in wires]
     nodes = [_node(place, at[place.name]) for place in places]
     picture = drawing(title, layout.width, layout.height, *lines, *marks, *nodes)
@@ -70,7 +80,7 @@ def _line(wire: Wire, a: complex, b: complex, most: float) -> Element:
 
 def _mark(wire: Wire, at: complex) -> Element:
     """An empty one is kept, so that a live page need not move its other elements."""
-    shapes = _boxed(wire.text, at, 3 + LETTER * len(wire.text), 12, 3) if wire.text else []
+    shapes = _boxed(wire.text, at, _BOLD * LETTER * len(wire.text) + 3, 12, 3) if wire.text else []
     return tag("g", *shapes, class_=f"load {wire.style}".strip(), **_id(wire.anchor))
 
 

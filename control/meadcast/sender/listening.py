@@ -1,9 +1,10 @@
-"""Serves a sender's status and metrics over HTTP. It is imported only if that is asked for."""
+"""Serves a sender's page, status and metrics over HTTP. It is imported only if asked for."""
 
 import asyncio
 import contextlib
 import json
 import threading
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -14,6 +15,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector, CollectorRegistry
 
 from meadcast import web
+from meadcast.pages.sender_page import SenderPage
 
 Status = dict[str, Any]
 
@@ -23,6 +25,11 @@ _STATES = ("meadcast", "unicast", "unreachable", "port closed", "no route")
 
 @contextlib.contextmanager
 def listening(addresses: Sequence[str], status: Callable[[], Status]) -> Iterator[None]:
+    page = SenderPage()
+
+    async def as_page() -> web.Page:
+        return web.html(page.render(status(), time.monotonic()))
+
     async def as_json() -> web.Page:
         return web.Page(json.dumps(status()).encode(), "application/json")
 
@@ -30,7 +37,7 @@ def listening(addresses: Sequence[str], status: Callable[[], Status]) -> Iterato
         (registry := CollectorRegistry()).register(_Metrics(status()))
         return web.Page(generate_latest(registry), _METRICS_TYPE)
 
-    pages = {"/status": as_json, "/metrics": as_metrics}
+    pages = {"/": as_page, "/status": as_json, "/metrics": as_metrics}
     loop = asyncio.new_event_loop()
     with contextlib.ExitStack() as stack:
         for address in dict.fromkeys(addresses):
