@@ -1,22 +1,25 @@
-"""Receives one file from `meadcast send-file`, over plain UDP and with no privilege.
+"""Receives files and folders from `meadcast send-file`, over plain UDP and with no privilege.
 
 example:
   meadcast receive-file --into downloads --from fd14::1:10:1 5001
 """
 
 import argparse
-import contextlib
 import os
 import signal
 import sys
 from pathlib import Path
 
 from meadcast.addresses import parse_address, parse_port
+from meadcast.errors import MeadcastError
 from meadcast.flags import flag_type, parse_seconds
 from meadcast.folders import make_writable_folder
+from meadcast.keyfile import read_keys
 from meadcast.sockets import udp_socket
+from meadcast.transfer.door import Door
 from meadcast.transfer.progress import Progress
-from meadcast.transfer.receiving import receive_file
+from meadcast.transfer.receiving import receive
+from meadcast.transfer.reception import Terms
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +33,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="ADDRESS",
         help="ignore every other sender",
     )
-    add("--overwrite", action="store_true", help="replace a file of the same name")
+    add("--overwrite", action="store_true", help="replace files of the same name")
+    add("--stay", action="store_true", help="take one transfer after another, until stopped")
+    add(
+        "--group-key", type=Path, metavar="FILE", help="take only what is sent with one of its keys"
+    )
     add(
         "--give-up",
         type=flag_type(parse_seconds),
@@ -41,17 +48,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so the partial file is removed
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    keys = read_keys(args.group_key) if args.group_key else ()
     make_writable_folder(args.into, "--into")
-    with udp_socket(args.port) as sock, contextlib.closing(Progress("received")) as progress:
-        print(f"waiting on port {args.port}", file=sys.stderr, flush=True)
-        path = receive_file(
-            sock,
-            args.into,
-            sender=args.sender,
-            overwrite=args.overwrite,
-            timeout=args.give_up,
-            progress=progress,
-        )
-    sys.stdout.buffer.write(os.fsencode(path) + b"\n")
-    return 0
+    terms = Terms(args.into, args.overwrite, args.give_up)
+    with udp_socket(args.port) as sock:
+        door = Door(sock, args.sender, keys)
+        while True:
+            print(f"waiting on port {args.port}", file=sys.stderr, flush=True)
+            try:
+                for path in receive(door, terms, Progress):
+                    sys.stdout.buffer.write(os.fsencode(path) + b"\n")
+            except MeadcastError as error:
+                if not args.stay:
+                    raise
+                print(f"the transfer failed: {error}", file=sys.stderr)
+            if not args.stay:
+                return 0
+            sys.stdout.buffer.flush()

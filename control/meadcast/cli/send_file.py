@@ -1,69 +1,105 @@
-"""Sends a file to receivers that run `meadcast receive-file`, and repairs what is lost.
+"""Sends files and folders to receivers that run `meadcast receive-file`.
+
+It finds the rate of the slowest receiver's path, and repairs what is lost.
 
 example:
-  meadcast send-file --rate 20M image.iso fd14::2:30:1 fd14::2:50:2 5001
+  meadcast send-file image.iso firmware/ fd14::2:30:1 fd14::2:50:2 5001
 """
 
 import argparse
-import contextlib
 import json
+import os
 import signal
+import sys
 from pathlib import Path
 
+from meadcast.columns import align
 from meadcast.errors import MeadcastError
 from meadcast.flags import flag_type, parse_seconds
+from meadcast.keyfile import read_keys
 from meadcast.sender import Sender, options
 from meadcast.sender.receivers import format_receiver, parse_arguments
+from meadcast.transfer.arguments import split_arguments
+from meadcast.transfer.distribution import Distribution, Outcome, Settings
 from meadcast.transfer.progress import Progress
-from meadcast.transfer.sending import Transfer, open_file
+from meadcast.transfer.source import Source
 from meadcast.units import parse_rate
 
 _NAMED_FAILURES = 5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("file", type=Path, metavar="FILE")
+    add, rate = parser.add_argument, flag_type(parse_rate)
+    add("file", type=Path, metavar="PATH...", help="files and folders")
     options.add_receiver_arguments(parser)
-    add("-r", "--rate", type=flag_type(parse_rate), default="10M", help="bit/s (10M)")
+    add("-r", "--rate", type=rate, default=Settings.ceiling, help="the most bits a second")
+    add("--min-rate", type=rate, default=0, metavar="RATE", help="drop a receiver that is slower")
     add("--size", type=int, metavar="BYTES", help="of each datagram (default: the cheapest)")
     add(
         "--give-up",
         type=flag_type(parse_seconds),
-        default=10,
+        default=Settings.patience,
         metavar="SECONDS",
         help="on a receiver that is silent for this long (%(default)s)",
     )
+    add("--group-key", type=Path, metavar="FILE", help="encrypt with its first key")
     add("--json", action="store_true", help="print the outcome as JSON")
     options.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    receivers, _ = parse_arguments(args.receivers, args.receiver_files)
-    with (
-        open_file(args.file) as file,
-        Sender(receivers, options=options.options_from(args)) as sender,
-        contextlib.closing(Progress(args.file.name)) as progress,
-    ):
+    paths, words = split_arguments(args.receivers, listed_elsewhere=bool(args.receiver_files))
+    receivers, _ = parse_arguments(words, args.receiver_files)
+    settings = Settings(
+        ceiling=args.rate,
+        floor=args.min_rate,
+        patience=args.give_up,
+        size=args.size,
+        key=read_keys(args.group_key)[0] if args.group_key else None,
+    )
+    source = Source([args.file, *paths])
+    for what in source.left_out:
+        print(f"leaving out {what}", file=sys.stderr)
+    with Sender(receivers, options=options.options_from(args)) as sender:
+        source.digest()
         if not (args.wait or args.delay):
             sender.wait()
-        outcome = Transfer(sender, file, args.rate, args.give_up, args.size).run(progress)
+        with Progress(os.fsdecode(source.title), source.size) as progress:
+            outcome = Distribution(sender, source, settings).run(progress)
         counters = sender.status()["counters"]
-    failed = {format_receiver(receiver): reason for receiver, reason in outcome.failed.items()}
+    results = {format_receiver(each): outcome.results[each] for each in sorted(outcome.results)}
+    failed = {name: result.failure for name, result in results.items() if result.failure}
     if args.json:
-        done = sorted(map(format_receiver, outcome.done))
-        print(
-            json.dumps(outcome._asdict() | {"done": done, "failed": failed, "counters": counters})
-        )
+        report = {
+            "size": source.size,
+            "files": source.files,
+            "left_out": source.left_out,
+            "seconds": outcome.seconds,
+            "repairs": outcome.repairs,
+            "done": sorted(results.keys() - failed.keys()),
+            "failed": failed,
+            "receivers": {name: result._asdict() for name, result in results.items()},
+            "counters": counters,
+        }
+        print(json.dumps(report))
     else:
+        done = len(results) - len(failed)
         print(
-            f"{outcome.size:,} bytes reached {len(outcome.done)} of {len(receivers)} receivers"
+            f"{source.size:,} bytes reached {done} of {len(results)} receivers"
             f" in {outcome.seconds:.1f} s, with {outcome.repairs:,} repairs"
         )
-        for name, reason in failed.items():
-            print(f"{name}: {reason}")
+        print("\n".join(_table(outcome)))
     if failed:
         names = ", ".join([*failed][:_NAMED_FAILURES]) + ", ..." * (len(failed) > _NAMED_FAILURES)
-        raise MeadcastError(f"the file did not reach {names}")
+        raise MeadcastError(f"the {'file' if source.only_file else 'files'} did not reach {names}")
     return 0
+
+
+def _table(outcome: Outcome) -> list[str]:
+    rows, endings = [("receiver", "way", "has", "seconds", "lost")], ["outcome"]
+    for receiver, (failure, seconds, fraction, lost, way) in sorted(outcome.results.items()):
+        figures = f"{int(100 * fraction)}%", f"{seconds:.1f}", "-" if lost is None else f"{lost:,}"
+        rows.append((format_receiver(receiver), way, *figures))
+        endings.append(failure or "done")
+    return [f"{line}  {ending}" for line, ending in zip(align(rows, left=2), endings, strict=True)]

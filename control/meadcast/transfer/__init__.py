@@ -1,1 +1,1 @@
-"""Sends a file to a group, and receives it over plain UDP."""
+"""Sends files and folders to a group, and receives them over plain UDP."""

@@ -1,7 +1,7 @@
-"""The datagrams of a file transfer. No I/O.
+"""The datagrams of the first protocol, which carries one file to or from the first release. No I/O.
 
-The sender sends each `Chunk` once to the group. It then repeats a `Poll`, which also describes the
-file, and sends again what each `Status` lists as missing. A `Bye` lets a receiver go.
+The sender repeats a `Poll`, which also describes the file, and sends each `Chunk` that a `Status`
+lists as missing. A `Bye` lets a receiver go.
 """
 
 import contextlib
@@ -21,6 +21,7 @@ _GAP = struct.Struct("!IH")
 
 CHUNK_OVERHEAD = _HEADER.size + _CHUNK.size
 LONGEST_GAP = 0xFFFF
+SPEAKS_SECOND = b"\0MF2"  # ends a poll that today's receivers ignore, as an offer is coming
 
 
 class State(IntEnum):

@@ -1,29 +1,34 @@
-"""The receiver's side of a file transfer. It needs no privilege and knows nothing of MEADcast."""
+"""Receives transfers on a UDP socket. It needs no privilege."""
 
 import contextlib
+import os
 import socket
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from ipaddress import IPv6Address
 from pathlib import Path
-from typing import Any, NamedTuple
 
 from meadcast.errors import MeadcastError
+from meadcast.transfer.door import Admission, Caller, Door, FirstAdmission
 from meadcast.transfer.download import Download
 from meadcast.transfer.messages import Bye, Chunk, Message, Poll, State, Status, decode, encode
+from meadcast.transfer.reception import (
+    LONGEST_LINGER,
+    BrokenOff,
+    Reception,
+    Superseded,
+    Terms,
+    reason_for,
+)
+from meadcast.transfer.store import remove_stale
 
-_LINGER = 2  # seconds in which the sender may ask again for an outcome that was lost
-_LONGEST_LINGER = 10
+_LINGER = 2
 _TICK = 0.05
-_PKTINFO_SPACE = socket.CMSG_SPACE(20)
 
-
-class _Arrival(NamedTuple):
-    transfer: int
-    message: Message | None
-    origin: Any
-    destination: list[tuple[int, int, bytes]]  # replies must come from the address that was asked
+# From a transfer's title and size, to what hears which fraction of it has come.
+Watcher = Callable[[str, int], AbstractContextManager[Callable[[float], None]]]
 
 
 def receive_file(
@@ -35,86 +40,100 @@ def receive_file(
     timeout: float = 30,
     progress: Callable[[float], None] = lambda fraction: None,
 ) -> Path:
-    """Waits for one file. `timeout` is how long its sender may then stay silent."""
-    sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVPKTINFO, 1)
-    sock.settimeout(None)
-    while True:
-        first = _next(sock)
-        if (
-            first
-            and isinstance(poll := first.message, Poll)
-            and sender in (None, IPv6Address(first.origin[0]))
-        ):
-            break
-    sock.settimeout(_TICK)
-    try:
-        with contextlib.closing(Download(poll.offer, folder, overwrite)) as download:
-            _collect(sock, first, download, timeout, progress)
-    except (MeadcastError, OSError) as error:
-        reason = f"cannot write: {error.strerror}" if isinstance(error, OSError) else str(error)
-        _linger(sock, first, Status(0, State.FAILED, 0, reason=reason.encode(errors="replace")))
-        raise MeadcastError(reason) from None
-    _linger(sock, first, Status(0, State.DONE, download.received))
-    return download.path
+    """Waits for one transfer, and returns its first file or folder. A failure leaves nothing.
+
+    `timeout` is how long its sender may stay silent.
+    """
+    terms = Terms(folder, overwrite, timeout, resume=False, linger=_LINGER)
+    return receive(Door(sock, sender, ()), terms, lambda *_: contextlib.nullcontext(progress))[0]
 
 
-def _collect(
-    sock: socket.socket,
-    first: _Arrival,
-    download: Download,
-    timeout: float,
-    progress: Callable[[float], None],
-) -> None:
-    arrival: _Arrival | None = first
-    finishing: Future[None] | None = None
-    heard = time.monotonic()
-    with ThreadPoolExecutor(1) as worker:  # polls are answered while the checksum is computed
-        while not (finishing and finishing.done()):
-            message = arrival.message if arrival and arrival.transfer == first.transfer else None
-            if isinstance(message, Chunk):
-                download.store(message)
-            elif arrival and isinstance(message, Poll):
-                state = State.VERIFYING if download.complete else State.RECEIVING
-                gaps = download.gaps(message.most_gaps)
-                _answer(sock, arrival, Status(message.serial, state, download.received, gaps))
-                progress(download.received / max(1, download.offer.chunks))
-            if message is not None:
-                heard = time.monotonic()
-            if download.complete:
-                finishing = finishing or worker.submit(download.finish)
-            elif isinstance(message, Bye):
-                raise MeadcastError("the sender gave up before the file was complete")
-            elif message is None and time.monotonic() > heard + timeout:
-                raise MeadcastError(f"the sender has been silent for {timeout:g} s")
-            arrival = _next(sock)
-        finishing.result()
+def receive(door: Door, terms: Terms, watch: Watcher) -> Sequence[Path]:
+    """Waits for one transfer by either protocol, and returns what it put in the folder."""
+    remove_stale(terms.folder)
+    admission = door.wait()
+    while isinstance(admission, Admission):
+        cargo = admission.offer.cargo
+        try:
+            with watch(os.fsdecode(cargo.title), cargo.size) as progress:
+                return Reception(door, admission, terms).run(progress)
+        except Superseded as event:
+            admission = event.admission
+    offer = admission.poll.offer
+    with watch(os.fsdecode(offer.name), offer.size) as progress:
+        return [_FirstReception(door, admission, terms).run(progress)]
 
 
-def _linger(sock: socket.socket, first: _Arrival, outcome: Status) -> None:
-    """Tells the outcome unasked, and again for each poll until the sender says that it heard."""
-    arrival: _Arrival | None = first
-    start = heard = time.monotonic()
-    while time.monotonic() < min(heard + _LINGER, start + _LONGEST_LINGER):
-        if arrival and arrival.transfer == first.transfer:
-            if isinstance(arrival.message, Bye):
-                return
-            if isinstance(poll := arrival.message, Poll):
-                reason = outcome.reason[: poll.room]
-                _answer(sock, arrival, outcome._replace(serial=poll.serial, reason=reason))
-                heard = time.monotonic()
-        arrival = _next(sock)
+class _FirstReception:
+    """One file by the first protocol."""
 
+    def __init__(self, door: Door, admission: FirstAdmission, terms: Terms) -> None:
+        self._door, self._terms = door, terms
+        self._caller, self._transfer, self._first = admission
 
-def _next(sock: socket.socket) -> _Arrival | None:
-    try:
-        datagram, destination, _, origin = sock.recvmsg(0xFFFF, _PKTINFO_SPACE)
-    except TimeoutError:
-        return None
-    return _Arrival(*decode(datagram), origin, destination)
+    def run(self, progress: Callable[[float], None]) -> Path:
+        self._door.socket.settimeout(_TICK)
+        try:
+            download = Download(self._first.offer, self._terms.folder, self._terms.overwrite)
+            keep = self._terms.resume
+            try:
+                self._collect(download, progress)
+                keep = False
+            except MeadcastError as error:
+                keep &= isinstance(error, BrokenOff)
+                raise
+            finally:
+                download.close(keep)
+        except (MeadcastError, OSError) as error:
+            reason = reason_for(error)
+            self._linger(Status(0, State.FAILED, 0, reason=reason.encode(errors="replace")))
+            raise MeadcastError(reason) from None
+        self._linger(Status(0, State.DONE, download.received))
+        return download.path
 
+    def _collect(self, download: Download, progress: Callable[[float], None]) -> None:
+        message: Message | None = self._first
+        caller, heard = self._caller, time.monotonic()
+        finishing: Future[None] | None = None
+        with ThreadPoolExecutor(1) as worker:  # polls are answered while the checksum is computed
+            while not (finishing and finishing.done()):
+                if isinstance(message, Chunk):
+                    download.store(message)
+                elif isinstance(message, Poll):
+                    state = State.VERIFYING if download.complete else State.RECEIVING
+                    gaps = download.gaps(message.most_gaps)
+                    self._answer(caller, Status(message.serial, state, download.received, gaps))
+                    progress(download.received / max(1, download.offer.chunks))
+                if message is not None:
+                    heard = time.monotonic()
+                if download.complete:
+                    finishing = finishing or worker.submit(download.finish)
+                elif isinstance(message, Bye):
+                    raise BrokenOff("the sender gave up before the file was complete")
+                elif time.monotonic() > heard + self._terms.timeout:
+                    raise BrokenOff(f"the sender has been silent for {self._terms.timeout:g} s")
+                message, caller = self._next()
+            finishing.result()
 
-def _answer(sock: socket.socket, poll: _Arrival, status: Status) -> None:
-    # With no interface in it, the routing table chooses the way back.
-    source = [(level, kind, data[:16] + bytes(4)) for level, kind, data in poll.destination]
-    with contextlib.suppress(OSError):  # the same as a status that is lost
-        sock.sendmsg([encode(poll.transfer, status)], source, 0, poll.origin)
+    def _linger(self, outcome: Status) -> None:
+        """Tells the outcome unasked, and again for each poll until the sender has heard it."""
+        message: Message | None = self._first
+        caller, start = self._caller, time.monotonic()
+        end = start + self._terms.linger
+        while not isinstance(message, Bye) and time.monotonic() < min(end, start + LONGEST_LINGER):
+            if isinstance(message, Poll):
+                reason = outcome.reason[: message.room]
+                self._answer(caller, outcome._replace(serial=message.serial, reason=reason))
+                end = time.monotonic() + self._terms.linger
+            message, caller = self._next()
+
+    def _next(self) -> tuple[Message | None, Caller]:
+        try:
+            datagram, caller = self._door.read()
+        except TimeoutError:
+            return None, self._caller
+        transfer, message = decode(datagram)
+        return message if transfer == self._transfer else None, caller
+
+    def _answer(self, caller: Caller, status: Status) -> None:
+        self._door.answer(caller, encode(self._transfer, status))

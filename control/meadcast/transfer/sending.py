@@ -1,7 +1,12 @@
-"""The sender's side of a file transfer: one pass to the whole group, then rounds of repair."""
+"""Sends one file by the first protocol, which is all that receivers of the first release speak.
+
+Their answers say only what is missing, so it goes in rounds: ask, wait, and send a batch. The queue
+empties with each round, and the batch grows and shrinks as TCP's window does.
+"""
 
 import contextlib
 import hashlib
+import math
 import os
 import secrets
 import select
@@ -13,13 +18,15 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from io import BufferedReader
 from ipaddress import IPv6Address
-from itertools import chain, islice, zip_longest
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
 from meadcast.errors import MeadcastError
 from meadcast.sender import Receiver, Sender
 from meadcast.transfer import messages
+from meadcast.transfer import peer as verdicts
+from meadcast.transfer.flow import FLOOR_SECONDS
 from meadcast.transfer.messages import Bye, Chunk, Offer, Poll, State, Status
 from meadcast.wire import MAX_DATAGRAM
 
@@ -27,14 +34,12 @@ MIN_RATE, MAX_RATE = 16e3, 10e9
 MAX_FILE = 16 << 30
 
 _MIN_SIZE = messages.MIN_CHUNK + messages.CHUNK_OVERHEAD
-_POLL_GAP = 0.25  # during the first pass
-_GREETINGS = 5  # polls before the first pass, until all have answered
-_LEAST_WAIT = 0.05  # for the answers to a poll
-_ROUND_SECONDS = 1
-_ROUND_CHUNKS = 512  # for one receiver, so that one who lacks much does not starve the rest
-_FRUITLESS_ROUNDS = 20
-_SLOWEST_DISK = 5e6  # bytes a second
-_MAX_BURST = 8
+_POLL_LENGTH = 320  # with room for a long name, and for the reason of a refusal
+_LEAST_WAIT, _LONGEST_WAIT = 0.005, 0.15  # for the answers to a poll, beyond their usual time
+_LEAST_BATCH, _LONGEST_BATCH = 16, 1024
+_ROUND_SECONDS = 0.5
+_NOISE = 0.05  # the share of a batch that may be lost before it shrinks
+_ROUNDS_BEFORE_UNICAST = 4
 
 
 class Outcome(NamedTuple):
@@ -51,6 +56,14 @@ class _Peer:
     advanced: float
     status: Status | None = None
     fruitless: int = 0  # rounds since it last advanced
+    unicast: bool = False  # the group's way brings it no data
+    taken: int = 0  # chunks lately, and the time that they took
+    took: float = 0
+
+
+def check_rate(rate: float) -> None:
+    if not MIN_RATE <= rate <= MAX_RATE:
+        raise MeadcastError(f"a rate is from 16 kbit/s to 10 Gbit/s, not {rate:g} bit/s")
 
 
 def open_file(path: Path) -> BufferedReader:
@@ -68,7 +81,7 @@ def open_file(path: Path) -> BufferedReader:
 
 
 class Transfer:
-    """Sends a file at `rate` bits a second. A receiver silent for `patience` seconds is given up.
+    """Sends at up to `rate` bits a second. A receiver silent for `patience` seconds is given up.
 
     Receivers leave the sender's group as they finish.
     """
@@ -80,138 +93,156 @@ class Transfer:
         rate: float,
         patience: float,
         size: int | None = None,
+        *,
+        floor: float = 0,
+        sha256: bytes = b"",
     ) -> None:
-        if not MIN_RATE <= rate <= MAX_RATE:
-            raise MeadcastError(f"a rate is from 16 kbit/s to 10 Gbit/s, not {rate:g} bit/s")
+        check_rate(rate)
         if size is not None and not _MIN_SIZE <= size <= MAX_DATAGRAM:
             raise MeadcastError(f"a datagram has {_MIN_SIZE} to {MAX_DATAGRAM:,} bytes, not {size}")
         self._size = size or sender.best_size()
         chunk_size = self._size - messages.CHUNK_OVERHEAD
-        self._sender, self._file, self._patience = sender, file, patience
-        digest = hashlib.file_digest(file, "sha256").digest()
-        self._offer = Offer(os.fsencode(Path(file.name).name), file.tell(), chunk_size, digest)
+        self._sender, self._file, self._patience, self._floor = sender, file, patience, floor
+        digest = sha256 or hashlib.file_digest(file, "sha256").digest()
+        name = os.fsencode(Path(file.name).name)
+        self._offer = Offer(name, os.fstat(file.fileno()).st_size, chunk_size, digest)
         self._number, self._serial = secrets.randbits(64), 0
         self._gap, self._due = 8 * self._size / rate, 0.0
-        self._start = self._polled = now = time.monotonic()
-        self._peers = {receiver: _Peer(now, now) for receiver in sender.receivers}
-        self._round_trip = 0.0
-        self._repairs = 0
+        self._peers: dict[Receiver, _Peer] = {}
+        self._asked = 1, 0.0  # the round's first poll, and when it left
+        self._batch: float = _LEAST_BATCH
+        self._threshold, self._round_trip = math.inf, 0.0
+        self._repairs = self._frontier = 0
         self._done: list[Receiver] = []
         self._failed: dict[Receiver, str] = {}
+        self.endings: dict[Receiver, tuple[float, float]] = {}  # when, and with what fraction
 
-    def run(self, progress: Callable[[float], None] = lambda fraction: None) -> Outcome:
+    def invitation(self) -> bytes:
+        """A poll that only a receiver of the first release answers."""
+        poll = Poll(0, self._offer, _POLL_LENGTH)
+        return messages.encode(self._number, poll) + messages.SPEAKS_SECOND
+
+    def recognises(self, datagram: bytes) -> bool:
+        number, message = messages.decode(datagram)
+        return number == self._number and isinstance(message, Status)
+
+    def run(
+        self,
+        progress: Callable[[float], None] = lambda fraction: None,
+        receivers: Iterable[Receiver] | None = None,
+    ) -> Outcome:
         """`progress` hears what fraction of the file the remaining receivers have, on average."""
+        start = time.monotonic()
+        self._asked = self._serial + 1, start
+        self._peers = {each: _Peer(start, start) for each in receivers or self._sender.receivers}
         try:
-            self._greet()
-            self._first_pass(progress)
             while self._peers:
-                self._repair_round()
-                progress(self._fraction())
+                self._round()
+                self._review()
+                fractions = [self._fraction(peer) for peer in self._peers.values() if peer.status]
+                progress(sum(fractions) / len(fractions) if fractions else bool(self._done))
         finally:
-            self._dismiss(self._peers)
-        seconds = time.monotonic() - self._start
+            self.dismiss(self._peers)
+        seconds = time.monotonic() - start
         return Outcome(self._offer.size, seconds, self._repairs, self._done, self._failed)
 
-    def _greet(self) -> None:
-        for _ in range(_GREETINGS):
-            self._poll()
-            if self._listen(self._peers, 2 * _LEAST_WAIT):
-                return
+    def dismiss(self, receivers: Iterable[Receiver]) -> None:
+        for receiver in receivers:
+            self._tell(receiver, messages.encode(self._number, Bye()))
 
-    def _first_pass(self, progress: Callable[[float], None]) -> None:
-        for number in range(self._offer.chunks):
-            if time.monotonic() > self._polled + _POLL_GAP:
-                self._listen((), 0)
-                self._review()
-                progress(self._fraction())
-                if not self._peers:
-                    return
-                self._poll()
-            self._pace()
-            self._sender.send(self._chunk(number))
-
-    def _repair_round(self) -> None:
-        # Only those who answered lately are waited for, so the dead slow nobody down.
-        lively = [
-            r for r, p in self._peers.items() if p.status and p.status.serial >= self._serial - 1
-        ]
-        self._poll(self._size)
-        self._listen(lively or self._peers, max(_LEAST_WAIT, 2 * self._round_trip))
-        self._review()
-        fresh = {
-            receiver: peer.status
-            for receiver, peer in self._peers.items()
-            if peer.status and peer.status.serial == self._serial
-        }
-        served = self._repair(fresh)
-        for receiver, status in fresh.items():
-            self._peers[receiver].fruitless += receiver in served or not status.gaps
-        if self._peers and not served:
+    def _round(self) -> None:
+        before = {r: p.status for r, p in self._peers.items() if p.status and self._answered(p)}
+        start, given = time.monotonic(), self._send_batch(before)
+        if before:  # else the answers to the last round may still come, and count
+            self._asked = self._serial + 1, time.monotonic()
+        self._ask(set(before) or set(self._peers))
+        lossy = False
+        for receiver, count in given.items():
+            peer = self._peers[receiver]
+            if peer.status and self._answered(peer):
+                came = peer.status.received - before[receiver].received
+                peer.fruitless += not came
+                peer.unicast |= peer.fruitless >= _ROUNDS_BEFORE_UNICAST
+                peer.taken, peer.took = peer.taken + came, peer.took + peer.heard - start
+                lossy |= came < (1 - _NOISE) * count and peer.fruitless < 2
+        if lossy or time.monotonic() > start + _ROUND_SECONDS:
+            self._threshold = self._batch = max(_LEAST_BATCH, self._batch / 2)
+        elif given:
+            growth = self._batch if self._batch < self._threshold else 1
+            self._batch = min(_LONGEST_BATCH, self._batch + growth)
+        elif before:
             time.sleep(_LEAST_WAIT)
 
-    def _repair(self, statuses: dict[Receiver, Status]) -> set[Receiver]:
-        lists = [
-            [(number, receiver) for number in islice(chain(*status.gaps), _ROUND_CHUNKS)]
-            for receiver, status in statuses.items()
-        ]
+    def _answered(self, peer: _Peer) -> bool:
+        return peer.status is not None and peer.status.serial >= self._asked[0]
+
+    def _send_batch(self, statuses: dict[Receiver, Status]) -> dict[Receiver, int]:
+        """Returns how many of the chunks that it lacks were sent to each."""
         wanted: defaultdict[int, list[Receiver]] = defaultdict(list)
-        for number, receiver in filter(None, chain(*zip_longest(*lists))):
-            if number < self._offer.chunks:
-                wanted[number].append(receiver)
-        served: set[Receiver] = set()
+        for receiver, status in statuses.items():
+            for number in islice(chain(*status.gaps), int(self._batch)):
+                if number < self._offer.chunks:
+                    wanted[number].append(receiver)
+        given: defaultdict[Receiver, int] = defaultdict(int)
         end = time.monotonic() + _ROUND_SECONDS
-        for number, receivers in wanted.items():
+        for number, receivers in sorted(wanted.items()):
             datagram = self._chunk(number)
-            # A loss near the sender hits most of the group, and is mended for all at once.
-            to_all = len(receivers) > max(1, len(self._peers) / 2)
-            for receiver in [None] if to_all else receivers:
+            alone = [receiver for receiver in receivers if self._peers[receiver].unicast]
+            shared = len(receivers) - len(alone) > max(1, len(statuses) / 2)
+            if shared:
                 self._pace()
-                self._repairs += 1
-                if receiver:
-                    self._tell(receiver, datagram)
-                else:
-                    self._sender.send(datagram)
-            served.update(receivers)
+                self._sender.send(datagram)
+            for receiver in alone if shared else receivers:
+                self._pace()
+                self._tell(receiver, datagram)
+            self._repairs += number < self._frontier
+            self._frontier = max(self._frontier, number + 1)
+            for receiver in receivers:
+                given[receiver] += 1
             if time.monotonic() > end:
                 break
-        return served
+        return given
 
-    def _poll(self, length: int = 0) -> None:
+    def _ask(self, awaited: set[Receiver]) -> None:
+        """Polls at growing intervals until these have answered."""
+        wait = _LEAST_WAIT + 1.5 * self._round_trip
+        end = time.monotonic() + _LONGEST_WAIT + 3 * self._round_trip
+        self._sender.send(self._poll())
+        while not self._listen(awaited, min(end, time.monotonic() + wait)):
+            if time.monotonic() >= end:
+                if not any(map(self._answered, self._peers.values())):
+                    self._round_trip = max(self._round_trip, min(1, 2 * wait))
+                return
+            poll, wait = self._poll(), 1.5 * wait
+            for receiver in self._peers if wait > _LONGEST_WAIT / 2 else awaited:
+                self._tell(receiver, poll)
+
+    def _poll(self) -> bytes:
         self._serial += 1
-        self._polled = time.monotonic()
-        # Even the shortest leaves room for the reason of a refusal.
-        poll = Poll(self._serial, self._offer, max(length, messages.MIN_CHUNK))
-        self._sender.send(messages.encode(self._number, poll))
+        return messages.encode(self._number, Poll(self._serial, self._offer, _POLL_LENGTH))
 
-    def _listen(self, awaited: Iterable[Receiver], seconds: float) -> bool:
-        """Reads what has come, waiting a while for these to answer. True if they all have."""
-        sock, waiting, end = self._sender.socket, set(awaited), time.monotonic() + seconds
+    def _listen(self, awaited: set[Receiver], end: float) -> bool:
+        sock = self._sender.socket
         for _ in range(8 * len(self._peers) + 64):  # strangers' datagrams cannot keep it here
-            if not select.select([sock], [], [], max(0, end - time.monotonic()) * bool(waiting))[0]:
+            if not select.select([sock], [], [], max(0, end - time.monotonic()) * bool(awaited))[0]:
                 break
             with contextlib.suppress(OSError):
                 datagram, origin = sock.recvfrom(0xFFFF, socket.MSG_DONTWAIT)
                 receiver = Receiver(IPv6Address(origin[0]), origin[1])
                 number, status = messages.decode(datagram)
-                if (
-                    number == self._number
-                    and isinstance(status, Status)
-                    and receiver in self._peers
-                ):
-                    self._note(self._peers[receiver], status, timed=seconds > 0)
-                    if status.serial == self._serial:
-                        waiting.discard(receiver)
-        return not waiting
+                peer = self._peers.get(receiver)
+                if peer and number == self._number and isinstance(status, Status):
+                    self._note(peer, status)
+                    if self._answered(peer) or status.state >= State.DONE:
+                        awaited.discard(receiver)
+        return not awaited
 
-    def _note(self, peer: _Peer, status: Status, timed: bool) -> None:
-        peer.heard = now = time.monotonic()
-        old = peer.status
-        if timed and status.serial == self._serial:
-            self._round_trip = max(now - self._polled, 0.9 * self._round_trip)
-        elif timed and status.serial == self._serial - 1:  # it came too late for its own round
-            self._round_trip = min(1, max(_LEAST_WAIT, 1.5 * self._round_trip))
+    def _note(self, peer: _Peer, status: Status) -> None:
+        peer.heard, old = time.monotonic(), peer.status
+        if status.serial == self._asked[0]:
+            self._round_trip = max(peer.heard - self._asked[1], 0.8 * self._round_trip)
         if not old or (status.state, status.received) > (old.state, old.received):
-            peer.advanced, peer.fruitless = now, 0
+            peer.advanced, peer.fruitless = peer.heard, 0
         if not old or (status.state, status.serial) >= (old.state, old.serial):
             peer.status = status
 
@@ -227,27 +258,26 @@ class Transfer:
                 continue
             ended.append(receiver)
         if ended:
-            self._dismiss(ended)
+            self.dismiss(ended)
             self._sender.leave(*ended)
         for receiver in ended:
-            del self._peers[receiver]
+            self.endings[receiver] = time.monotonic(), self._fraction(self._peers.pop(receiver))
 
     def _failure(self, peer: _Peer) -> str | None:
-        status, patience = peer.status, self._patience
+        status, patience, now = peer.status, self._patience, time.monotonic()
         if status and status.state is State.FAILED:
-            text = status.reason.decode(errors="replace")
-            return "".join(filter(str.isprintable, text)) or "it failed"
-        if self._polled > peer.heard + patience:
-            return "it stopped answering" if status else "it never answered: does receive-file run?"
-        if status and status.state is State.VERIFYING:
-            patience += self._offer.size / _SLOWEST_DISK
-        if peer.fruitless >= _FRUITLESS_ROUNDS and self._polled > peer.advanced + patience:
-            return "it answers, but gets no further"
-        return None
-
-    def _dismiss(self, receivers: Iterable[Receiver]) -> None:
-        for receiver in receivers:
-            self._tell(receiver, messages.encode(self._number, Bye()))
+            return verdicts.printable(status.reason)
+        if now > peer.heard + patience:
+            return verdicts.STOPPED_ANSWERING if status else verdicts.NEVER_ANSWERED
+        if peer.took > FLOOR_SECONDS:
+            if 8 * self._size * peer.taken < self._floor * peer.took:
+                return verdicts.too_slow(self._floor)
+            peer.taken, peer.took = 0, 0
+        if status and not status.gaps:
+            patience += self._offer.size / verdicts.SLOWEST_DISK
+        elif peer.fruitless < verdicts.FRUITLESS_ROUNDS:
+            return None
+        return verdicts.NO_FURTHER if now > peer.advanced + patience else None
 
     def _tell(self, receiver: Receiver, datagram: bytes) -> None:
         with contextlib.suppress(OSError):  # the same as a datagram that is lost
@@ -263,12 +293,11 @@ class Transfer:
 
     def _pace(self) -> None:
         now = time.monotonic()
-        self._due = max(self._due + self._gap, now - _MAX_BURST * self._gap)
+        self._due = max(self._due + self._gap, now - _LEAST_BATCH * self._gap)
         if self._due > now:
             time.sleep(self._due - now)
 
-    def _fraction(self) -> float:
-        received = [peer.status.received for peer in self._peers.values() if peer.status]
-        if not received:
-            return float(bool(self._done))
-        return min(1, sum(received) / len(received) / max(1, self._offer.chunks))
+    def _fraction(self, peer: _Peer) -> float:
+        if not peer.status or not self._offer.chunks:
+            return float(bool(peer.status))
+        return min(1, peer.status.received / self._offer.chunks)

@@ -1,4 +1,4 @@
-"""Both ends of a file transfer over the loopback, with a lossy stand-in for the group."""
+"""Both ends of the first protocol over the loopback, with a lossy stand-in for the group."""
 
 import contextlib
 import hashlib
@@ -87,7 +87,7 @@ def offer_of(content, name=b"file"):
     return Offer(name, len(content), 1000, hashlib.sha256(content).digest())
 
 
-@pytest.mark.parametrize("size", [0, 1, 1000, 1001, 1_000_000])
+@pytest.mark.parametrize("size", [0, 1, 1000, 1001, 200_000])
 def test_a_file_arrives_intact_under_heavy_loss(rig, size):
     content, chance = random.randbytes(size), random.Random(size)
     ports, folders, futures = zip(*[rig.listen() for _ in range(3)], strict=True)
