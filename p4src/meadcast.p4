@@ -38,6 +38,7 @@
 #include "meadcast/discovery.p4"
 #include "meadcast/receipts.p4"
 #include "meadcast/readdress.p4"
+#include "meadcast/sharing.p4"
 #include "meadcast/runs.p4"
 #include "meadcast/trimming.p4"
 #include "meadcast/copies.p4"
@@ -92,6 +93,8 @@ control RouterIngress(inout headers_t hdr, inout metadata_t meta,
         Routing.apply(hdr, meta.ip);
         if (is_data) {
             ServeRun.apply(meta, standard);
+        } else if (meta.group != 0) {
+            ShareOnLan.apply(hdr, meta);
         }
         NextHop.apply(hdr, meta.ip, standard);
     }

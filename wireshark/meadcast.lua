@@ -29,6 +29,11 @@ local field = {
     probes = flag("probes", "Probes", 0x0800),
     fragments = flag("fragments", "Lists on fragments", 0x0400),
     receipts = flag("receipts", "Receipts", 0x0080),
+    marks = flag("marks", "Carries marks", 0x0040),
+    shares = flag("shares", "Sends one copy for a LAN", 0x0020),
+    share_header = flag("share_header", "Share header", 0x1000),
+    number = ProtoField.uint32("meadcast.number", "Group number", base.HEX),
+    marked = ProtoField.ipv6("meadcast.marked", "Stands for its LAN"),
     serial = ProtoField.uint16("meadcast.serial", "Serial number", base.DEC, nil, 0x007f),
     min_dsts = ProtoField.uint8("meadcast.min_dsts", "Fewest receivers that it forwards for"),
     probe = flag("probe", "Probe", 0x0200),
@@ -54,11 +59,11 @@ local cut_short = ProtoExpert.new(
 meadcast.experts = { malformed, cut_short }
 
 local reserved_flags = {
-    data = { "split_map", "to_router", "port_list", "receipts", "serial" },
+    data = { "split_map", "to_router", "port_list", "share_header", "receipts", "serial" },
     request = { "probe", "tagged", "probe_hop" },
     response = {
         "split_map", "to_router", "port_list", "guard", "probes", "fragments", "tagged",
-        "receipts", "longest",
+        "receipts", "marks", "shares", "longest",
     },
     receipt = {},
 }
@@ -103,11 +108,14 @@ local function read_flags(byte, wire)
     return response == 1 and "response" or discovery == 1 and "request" or "data", hops
 end
 
-local function add_list(tree, header, wire, ports)
+local function add_list(tree, header, wire, ports, share)
     local count = header(4, 1):uint()
     local delivery, routers = read_map(header(8, 4), wire), read_map(header(12, 4), wire)
     tree:add(field.delivery_map, header(8, 4), delivery)
     tree:add(field.router_map, header(12, 4), routers)
+    if share then
+        tree:add(field.number, share(4, 4))
+    end
     local branch, branches = tree, 0
     for entry = 0, math.min(count, math.floor(header:len() / 16) - 1) - 1 do
         local address = header(16 + 16 * entry, 16)
@@ -124,6 +132,9 @@ local function add_list(tree, header, wire, ports)
             branches = branches + 1
         else
             local receiver = branch:add(field.receiver, address)
+            if share and has_entry(share(0, 4):uint(), entry) then
+                receiver:add(field.marked, address)
+            end
             if ports then
                 receiver:add(field.port, ports(2 * entry, 2))
             end
@@ -172,15 +183,19 @@ local function dissect(packet, uncaptured, info, root)
         reserved:add(field[name], packet(6, 2))
     end
 
-    local list_end, ports_inside = 16 + 16 * count, 0
+    local list_end, ports_inside, share = 16 + 16 * count, 0, nil
     if kind == "data" then
         list_end = list_end + 8 * packet(6, 2):bitfield(0, 1)
+        if packet(6, 2):bitfield(3, 1) == 1 then
+            list_end = list_end + 8
+            share = packet:len() >= list_end and packet(list_end - 8, 8):tvb()
+        end
         ports_inside = has_ports_inside(packet) and 8 * math.ceil((4 + 2 * count) / 8) or 0
     end
     if count == 0 or count > 32 or length ~= list_end + ports_inside then
         return tree:add_proto_expert_info(malformed)
     elseif kind == "data" then
-        return add_list(tree, packet, wire, port_list_at(packet, list_end))
+        return add_list(tree, packet, wire, port_list_at(packet, list_end), share)
     elseif kind == "receipt" then
         tree:add(field.serial, packet(8, 2))
         tree:add(field.min_dsts, packet(10, 1))

@@ -32,6 +32,7 @@ from meadcast.wire import (
     PORT_LIST,
     PORT_OPTION,
     ROUTING,
+    SHARE_HEADER,
     SPLIT_MAP,
     UDP,
     Wire,
@@ -50,7 +51,7 @@ __all__ = [
 
 
 def bitmap(*entries: int) -> int:
-    """A delivery or router map with the bits of these entries set."""
+    """A delivery map, router map or `marks`, with the bits of these entries set."""
     return sum(1 << (31 - entry) for entry in set(entries))
 
 
@@ -96,6 +97,10 @@ def _has_split_map(header: Packet) -> bool:
     return bool(header.reserved & SPLIT_MAP and not header.discovery)
 
 
+def _has_share_header(header: Packet) -> bool:
+    return bool(header.reserved & SHARE_HEADER and not header.discovery)
+
+
 def _fields(flags: list[Any], word: Any) -> list[Any]:
     return [
         ByteEnumField("nh", NO_NEXT_HEADER, inet6.ipv6nh),
@@ -109,6 +114,8 @@ def _fields(flags: list[Any], word: Any) -> list[Any]:
         word("router_map", 0),
         FieldListField("addresses", [], IP6Field("", "::"), count_from=lambda p: p.entries),
         ConditionalField(XLongField("split_map", 0), _has_split_map),
+        ConditionalField(XIntField("marks", 0), _has_share_header),
+        ConditionalField(XIntField("number", 0), _has_share_header),
         ConditionalField(
             PacketLenField(
                 "ports_inside",

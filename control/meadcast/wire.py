@@ -5,6 +5,7 @@ Everything here starts at the routing header; the IPv6 and UDP headers are the c
 
 import hmac
 import struct
+import zlib
 from collections.abc import Collection
 from dataclasses import dataclass
 from enum import StrEnum
@@ -33,18 +34,21 @@ HOP_BY_HOP, UDP, ROUTING, FRAGMENT, NO_NEXT_HEADER, DESTINATION_OPTIONS = 0, 17,
 _FIXED = struct.Struct("!6BH8s")
 _ROUTING_TYPES = (253, 254)
 _PAD_OPTION = 0x01
-_SPLIT_MAP_SIZE = 8
+_SPLIT_MAP_SIZE = SHARE_SIZE = 8
+_SHARED_GROUPS, _GROUP_MASK = IPv6Address("ff12::4d45:4144:0:0"), 0x3FFF_FFFF
 
 # Bits of the Reserved field.
 SPLIT_MAP = 0x8000
 _TO_ROUTER = 0x4000
 PORT_LIST = 0x2000
-_GUARD = 0x1000
+_GUARD = SHARE_HEADER = 0x1000  # in a response, and in data
 _PROBES = 0x0800
 _FRAGMENTS = 0x0400
 _PROBE = 0x0200
 TAG = 0x0100
 RECEIPTS = 0x0080
+_MARKS = 0x0040
+SHARES = 0x0020
 _LIST_LIMIT = 0x001F
 
 SERIALS = 128  # data that asks for a receipt is numbered, in the bits below that flag
@@ -69,6 +73,8 @@ class Capabilities(NamedTuple):
     max_list: int = MAX_LIST
     fragments: bool = False
     receipts: bool = False
+    marks: bool = False  # it takes a marked entry as far as that entry's router
+    shares: bool = False  # it sends one copy to the LAN of a marked entry
 
     @classmethod
     def from_reserved(cls, reserved: int) -> Self:
@@ -83,12 +89,14 @@ class Capabilities(NamedTuple):
             max_list=reserved & _LIST_LIMIT or MAX_LIST,
             fragments=bool(reserved & _FRAGMENTS),
             receipts=bool(reserved & RECEIPTS),
+            marks=bool(reserved & _MARKS),
+            shares=bool(reserved & SHARES),
         )
 
 
 BASE = Capabilities()
 EXTENDED = Capabilities(split_map=True, to_router=True, port_list=True, guard=True, probes=True)
-EVERYTHING = EXTENDED._replace(fragments=True, receipts=True)
+EVERYTHING = EXTENDED._replace(fragments=True, receipts=True, marks=True, shares=True)
 _capabilities = cache(Capabilities.from_reserved)
 
 
@@ -113,6 +121,8 @@ class Packet:
     split_map: bool = False
     to_router: bool = False
     room: int = 0  # for data beside the list; a longer datagram is cut. 0: it is never cut
+    marked: frozenset[IPv6Address] = frozenset()  # receivers that stand for their LAN
+    number: int = 0  # makes the groups of the marked ones this sender's own
 
     def pieces(self, size: int) -> int:
         """How many IPv6 packets it makes of a datagram of this size."""
@@ -133,6 +143,11 @@ class Packet:
     def port_list(self) -> bool:
         return len({receiver.port for receiver in self.receivers}) > 1
 
+    def header_size(self, entries: int | None = None) -> int:
+        """The bytes that its list adds, or would add once trimmed to so many entries."""
+        size = header_size(entries or self.entries, self.split_map, self.port_list)
+        return size + SHARE_SIZE * bool(self.marked)
+
     @property
     def destination(self) -> IPv6Address:
         """The IPv6 destination, which the UDP checksum must be right for."""
@@ -151,6 +166,20 @@ def header_size(entries: int, split_map: bool = False, port_list: bool = False) 
     return size + (4 + 2 * entries + 7) // 8 * 8 if port_list else size
 
 
+def group_of(number: int, address: IPv6Address) -> int:
+    """The last 32 bits of the group that a marked entry is sent to. They are never 0."""
+    return 1 << 31 | (zlib.crc32(address.packed) ^ number) & _GROUP_MASK
+
+
+def number_for(group: int, address: IPv6Address) -> int:
+    """The number with which a marked entry is sent to this group."""
+    return group_of(group, address) & _GROUP_MASK
+
+
+def group_address(group: int) -> IPv6Address:
+    return _SHARED_GROUPS + (1 << 31 | group & _GROUP_MASK)
+
+
 def piece_bounds(length: int, pieces: int) -> list[int]:
     """Where to cut `length` bytes evenly. The last piece, which draws the receipt, is longest."""
     return [*(length // 8 * number // pieces * 8 for number in range(pieces)), length]
@@ -167,28 +196,32 @@ def encode_data(packet: Packet, wire: Wire = Wire.THESIS, *, cut: bool = False) 
         raise ValueError(f"a list has 2 to {MAX_LIST} entries, and a receiver for each router")
     addresses: list[bytes] = []
     ports: list[int] = []
-    router_map = splits = 0
+    router_map = splits = marks = 0
     for index, branch in enumerate(packet.branches):
         router_map |= 1 << (31 - len(addresses))
         if index:
             splits |= min(branch.split, MAX_SPLIT) << (60 - 4 * index)
+        for entry, receiver in enumerate(branch.receivers if packet.marked else (), 1):
+            marks |= (receiver.address in packet.marked) << (31 - len(addresses) - entry)
         addresses += [branch.router.packed, *(r.address.packed for r in branch.receivers)]
         ports += [0, *(receiver.port for receiver in branch.receivers)]
     order: Literal["little", "big"] = "little" if wire is Wire.LINUX else "big"
     upper, inside = FRAGMENT if cut else UDP, cut and port_list
+    share = struct.pack("!II", marks, packet.number) if packet.marked else b""
+    reserved = SPLIT_MAP * packet.split_map | _TO_ROUTER * packet.to_router | PORT_LIST * inside
     fixed = _FIXED.pack(
         DESTINATION_OPTIONS if port_list and not cut else upper,
-        header_size(entries, packet.split_map, inside) // 8 - 1,
+        (header_size(entries, packet.split_map, inside) + len(share)) // 8 - 1,
         _ROUTING_TYPES[0],
         0,
         entries,
         0,
-        SPLIT_MAP * packet.split_map | _TO_ROUTER * packet.to_router | PORT_LIST * inside,
+        reserved | SHARE_HEADER * bool(share),
         router_map.to_bytes(4, order) * 2,  # every router is still to be served
     )
     split_map = splits.to_bytes(_SPLIT_MAP_SIZE) if packet.split_map else b""
     tail = _port_list(ports, upper) if port_list else b""
-    return fixed + b"".join(addresses) + split_map + tail
+    return fixed + b"".join(addresses) + split_map + share + tail
 
 
 def outstanding(header: bytes, wire: Wire = Wire.THESIS) -> list[IPv6Address]:

@@ -2,9 +2,12 @@
 // of a run that is served here.
 
 // MEADcast to unicast (thesis §2.1.4, step 5).
-control M2U(inout headers_t hdr, in metadata_t meta, in bit<8> receiver) {
+control M2U(inout headers_t hdr, inout metadata_t meta, in bit<8> receiver) {
     apply {
         Readdress.apply(hdr, receiver, receiver);
+        if (meta.meadcast.marks & only(receiver) != 0 && has(meta.settings.capabilities, SHARES)) {
+            ChooseGroup.apply(hdr, meta.group);
+        }
         hdr.ipv6.next_header = NEXT_UDP;
         if (hdr.fragment.isValid()) {
             UnlistFragment.apply(hdr, receiver);
@@ -14,6 +17,7 @@ control M2U(inout headers_t hdr, in metadata_t meta, in bit<8> receiver) {
         hdr.meadcast.setInvalid();
         hdr.entries.pop_front(32);
         hdr.split_map.setInvalid();
+        hdr.share.setInvalid();
         if (hdr.port_list.isValid()) {
             hdr.port_list.setInvalid();
             hdr.ports.pop_front(32);
@@ -47,7 +51,7 @@ control FindRun(in metadata_t meta, in bit<8> entries, in bit<8> run,
     }
 }
 
-control DataCopy(inout headers_t hdr, in metadata_t meta, inout standard_metadata_t standard) {
+control DataCopy(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
     apply {
         bit<8> replica = (bit<8>) standard.egress_rid;
         bit<8> start;  // the entry before the receiver's, or the first of the run
@@ -63,7 +67,8 @@ control DataCopy(inout headers_t hdr, in metadata_t meta, inout standard_metadat
             bit<8> end_branch;
             bit<8> end;
             FindRun.apply(meta, hdr.meadcast.count, replica, first_branch, end_branch, start, end);
-            if (end - start > 2) {  // a run of one receiver needs no list
+            // A run of one receiver needs no list, unless it stands for a LAN.
+            if (end - start > 2 || has_mark(meta.meadcast, start, end)) {
                 Trim.apply(hdr, meta, start, end - start, first_branch, end_branch - first_branch);
                 count(packet_kind_t.RUN_COPY);
                 return;

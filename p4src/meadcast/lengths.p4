@@ -9,6 +9,7 @@ bit<8> port_list_length(in bit<8> entries) {
 bit<8> routing_length(in bit<8> entries, in bit<16> reserved, in bit<8> next_header) {
     bool ports_inside = next_header == NEXT_FRAGMENT && has(reserved, PORTS_INSIDE);
     return 1 + 2 * entries + (has(reserved, SPLIT_MAP) ? 8w1 : 0)
+         + (has(reserved, SHARE_HEADER) ? 8w1 : 0)
          + (ports_inside ? port_list_length(entries) + 1 : 0);
 }
 

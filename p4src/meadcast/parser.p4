@@ -1,7 +1,12 @@
-//   IPv6 ─▶ [Hop-by-Hop] ─▶ MEADcast ─▶ entries ─▶ [split map] ─▶ [port list] ─▶ [Fragment] ─▶ UDP
+//   IPv6 ─▶ [Hop-by-Hop] ─▶ MEADcast ─▶ entries ─▶ [split map] ─▶ [share header] ─┐
+//                                       UDP ◀─ [Fragment] ◀─ [port list] ◀────────┘
 //
 // The parser rejects nothing and skips nothing: with MEADcast turned off, even a malformed header
 // must leave as it came. It notes what it saw, and `Validation` judges.
+
+// The ingress port of what is recirculated. Only there may the parser trust metadata: bmv2 parses
+// a clone with whatever an earlier packet has left in it.
+const port_t SECOND_PASS = 0;
 
 parser RouterParser(packet_in packet, out headers_t hdr, inout metadata_t meta,
                     inout standard_metadata_t standard) {
@@ -13,11 +18,13 @@ parser RouterParser(packet_in packet, out headers_t hdr, inout metadata_t meta,
         Ipv6Parser.apply(packet, hdr.packet_out, hdr.ethernet, hdr.probe_hop, hdr.ipv6, hdr.icmp,
                          hdr.target, hdr.link_address, hdr.quote, next_header,
                          meta.ip.recirculated, standard);
-        transition select(next_header) {
-            NEXT_HOP_BY_HOP: maybe_hop_by_hop;
-            NEXT_ROUTING:    maybe_meadcast;
-            NEXT_FRAGMENT:   maybe_fragmented_meadcast;
-            default:         accept;
+        transition select(next_header, standard.ingress_port, meta.group[31:31]) {
+            (NEXT_UDP,        SECOND_PASS, 1): udp;  // for a whole LAN: its checksum will change
+            (NEXT_FRAGMENT,   SECOND_PASS, 1): fragment;
+            (NEXT_HOP_BY_HOP, _,           _): maybe_hop_by_hop;
+            (NEXT_ROUTING,    _,           _): maybe_meadcast;
+            (NEXT_FRAGMENT,   _,           _): maybe_fragmented_meadcast;
+            default:                           accept;
         }
     }
 
@@ -62,10 +69,10 @@ parser RouterParser(packet_in packet, out headers_t hdr, inout metadata_t meta,
         meta.meadcast.present = true;
         packet.extract(hdr.meadcast);
         left = hdr.meadcast.count;
-        transition select(meta.receipt, left) {
-            (true,  _):                discard_rest;
-            (false, 1 .. MAX_ENTRIES): entry;
-            default:                   accept;
+        transition select(standard.ingress_port, meta.receipt, left) {
+            (SECOND_PASS, true, _):   discard_rest;
+            (_, _, 1 .. MAX_ENTRIES): entry;
+            default:                  accept;
         }
     }
 
@@ -95,12 +102,24 @@ parser RouterParser(packet_in packet, out headers_t hdr, inout metadata_t meta,
         transition select(hdr.meadcast.length - 2 * hdr.meadcast.count, hdr.meadcast.reserved) {
             (1, _):                       after_list;  // in a response the flag is a capability
             (_, SPLIT_MAP &&& SPLIT_MAP): split_map;
-            default:                      after_list;
+            default:                      maybe_share;
         }
     }
 
     state split_map {
         packet.extract(hdr.split_map);
+        transition maybe_share;
+    }
+
+    state maybe_share {
+        transition select(hdr.meadcast.reserved) {
+            SHARE_HEADER &&& SHARE_HEADER: share;
+            default:                       after_list;
+        }
+    }
+
+    state share {
+        packet.extract(hdr.share);
         transition after_list;
     }
 
@@ -173,6 +192,7 @@ control RouterDeparser(packet_out packet, in headers_t hdr) {
         packet.emit(hdr.meadcast);
         packet.emit(hdr.entries);
         packet.emit(hdr.split_map);
+        packet.emit(hdr.share);
         packet.emit(hdr.port_list);
         packet.emit(hdr.ports);
         packet.emit(hdr.padding);

@@ -68,6 +68,9 @@ control CutIntoRuns(in headers_t hdr, inout metadata_t meta, inout standard_meta
         bool whole = delivery == meta.meadcast.routers;
         bool one_branch = delivery & (delivery - 1) == 0;
         meta.meadcast.split = hdr.split_map.isValid() && has(meta.settings.capabilities, SPLIT_MAP);
+        if (hdr.share.isValid() && has(meta.settings.capabilities, MARKS)) {
+            meta.meadcast.marks = hdr.share.marks & ~meta.meadcast.routers;
+        }
 
         if (meta.meadcast.split && whole) {
             if (!one_branch) {
@@ -117,6 +120,7 @@ control ServeRun(inout metadata_t meta, inout standard_metadata_t standard) {
             count_ones(meta.meadcast.delivery, branches);
             too_few = too_few || after_first + 1 - branches < meta.settings.min_dsts;
         }
+        too_few = too_few && !has_mark(meta.meadcast, meta.run_start, meta.run_end);
         // The last-hop guard: a list is never handed to a host. With no route to the run's
         // first address, its other receivers may still have one.
         bool dead_end = meta.ip.route == route_t.NONE ||

@@ -17,6 +17,7 @@ struct headers_t {
     meadcast_t            meadcast;
     entry_t[MAX_ENTRIES]  entries;
     split_map_t           split_map;
+    share_t               share;
     port_list_t           port_list;
     word_t[MAX_ENTRIES]   ports;
     word_t[3]             padding;
@@ -40,6 +41,7 @@ struct decoded_t {
     bit<8> hops;
     map_t  delivery;
     map_t  routers;
+    map_t  marks;        // those that this router heeds
     bool   split;        // it has a split map, and this router heeds those
 }
 
@@ -63,6 +65,8 @@ struct metadata_t {
     bit<16>    upper_bytes;  // after the list and its ports: the datagram, or a fragment
     @field_list(KEEP_ON_RECIRCULATION)
     bool       receipt;    // a clone of data, on its way to becoming one
+    @field_list(KEEP_ON_RECIRCULATION)
+    bit<32>    group;      // the end of the address that a copy for a whole LAN goes to, or 0
 }
 
 const bit<32> INGRESS_CLONE = 1;  // v1model's instance type

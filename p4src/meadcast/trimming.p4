@@ -46,6 +46,9 @@ control Trim(inout headers_t hdr, in metadata_t meta, in bit<8> start, in bit<8>
         hdr.meadcast.router_map =
             on_wire((meta.meadcast.routers << start) & first(entries), meta.settings.linux_wire);
         hdr.meadcast.delivery_map = hdr.meadcast.router_map;
+        if (hdr.share.isValid()) {
+            hdr.share.marks = (hdr.share.marks << start) & first(entries);
+        }
 
         // The first branch has no branch before it, so its value is 0 like the unused ones.
         bit<64> in_use = ~(64w0xffffffffffffffff >> (4 * branches)) & 0x0fffffffffffffff;

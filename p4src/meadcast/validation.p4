@@ -42,6 +42,9 @@ control ValidateData(inout headers_t hdr, in metadata_t meta) {
             }
             hdr.udp.checksum = 0xffff;  // the reference sender writes a sum of 0 as it comes
         }
+        if (hdr.share.isValid() && hdr.share.marks & ~first(hdr.meadcast.count) != 0) {
+            drop(drop_reason_t.BITS_PAST_LIST);
+        }
         ValidateMaps.apply(meta.meadcast, hdr.meadcast.count);
     }
 }

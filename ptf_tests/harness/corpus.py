@@ -70,13 +70,17 @@ def _data(rng, ip, linux):
     inside = bool(ports) and "fragment" in upper and rng.random() < 0.8
     reserved = s.SPLIT_MAP * split | s.TO_ROUTER * (rng.random() < 0.3) | s.PORT_LIST * inside
     reserved |= (s.RECEIPTS | rng.randrange(128)) * (rng.random() < 0.1)
+    marks = None
+    if not s.HARDWARE and rng.random() < 0.25:
+        marks = sorted(rng.sample(range(count), rng.randint(0, count)))
+    reserved |= s.SHARE_HEADER * (marks is not None)
     return _into(
         rng, ip, linux, discovery=False, response=False, hops=hops, nonce=b"",
         reserved=reserved,
         entries=[rng.choice(_ROUTERS if e in routers else _RECEIVERS) for e in range(count)],
         delivery=delivery, routers=routers,
         values=[rng.choice((1, 2, 3, 5, 15)) for _ in routers] if split else None,
-        ports=ports, ports_inside=inside,
+        ports=ports, ports_inside=inside, marks=marks, number=rng.getrandbits(32),
         padding=bytes([1, pad - 2]).ljust(pad, b"\0") if pad else b"", **upper,
     )  # fmt: skip
 

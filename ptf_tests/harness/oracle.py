@@ -227,17 +227,33 @@ class Oracle:
         to_router = data.reserved & self.setup.capabilities & s.TO_ROUTER
         onward = data.entries[start if to_router else start + 1]
         port = _longest(self.routes, onward)
+        marked = set(data.marks or ()) & set(receivers) if self.setup.capabilities & s.MARKS else ()
         if (
             self._owns(data, data.delivery)
-            or len(receivers) < max(self.setup.min_dsts, 2 if split else 1)
+            or (len(receivers) < max(self.setup.min_dsts, 2 if split else 1) and not marked)
             or port is None
             or (port == self.setup.lan and self.setup.capabilities & s.GUARD)
         ):
             for receiver in receivers:
-                self._send(data.unlisted(ip, receiver))
+                if receiver not in marked or not self._share(ip, data, receiver):
+                    self._send(data.unlisted(ip, receiver, data.entries[receiver]))
         else:
             data = replace(data, udp=data.udp_for(ip.destination, onward, start + 1))
             self._route(data.into(replace(ip, destination=onward)))
+
+    def _share(self, ip, data, entry):
+        lan, address, group = self.setup.lan, data.entries[entry], data.group(entry)
+        copy = data.unlisted(ip, entry, group)
+        if (
+            not self.setup.capabilities & s.SHARES
+            or address in self.own
+            or _longest(self.routes, address) != lan
+            or 40 + copy.length > self.setup.mtu(lan)
+        ):
+            return False
+        ethernet = b"\x33\x33" + group[-4:] + mac(s.port_mac(lan)) + b"\x86\xdd"
+        self.out.append((lan, ethernet + bytes(copy)))
+        return True
 
 
 def _prefixes(values):

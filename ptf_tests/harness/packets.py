@@ -8,6 +8,7 @@ from meadcast.scapy_layer import MEADcast, bitmap, port_list, split_map
 from ptf_tests.harness import setup as s
 
 PAYLOAD = b"one datagram, many receivers"
+NUMBER = 0xD1234567
 NONCE = {"delivery_map": 0x01234567, "router_map": 0x89ABCDEF}
 
 
@@ -36,6 +37,7 @@ def data(
     split=None,
     to_router=False,
     ports=None,
+    marks=None,
     before=None,
     layer=MEADcast,
     hlim=None,
@@ -59,6 +61,9 @@ def data(
     }
     if split is not None:
         header["split_map"] = split_map(*split)
+    if marks is not None:
+        header |= {"marks": bitmap(*marks), "number": NUMBER}
+        header["reserved"] |= s.SHARE_HEADER
     first = outstanding[0]
     packet = IPv6(src=source, dst=addresses[first + (not to_router)])
     packet.hlim = 64 - hops if hlim is None else hlim

@@ -1,9 +1,11 @@
 """The oracle's view of a MEADcast header: reading it, judging it and writing it again."""
 
 import struct
+import zlib
 from dataclasses import dataclass, replace
+from ipaddress import IPv6Address
 
-from ptf_tests.harness.setup import FRAGMENTS, PORT_LIST, SPLIT_MAP
+from ptf_tests.harness.setup import FRAGMENTS, PORT_LIST, SHARE_HEADER, SPLIT_MAP
 
 
 class Dropped(Exception):
@@ -34,6 +36,8 @@ class Header:
     udp: bytes = b""  # the datagram, or behind a Fragment header a piece of it
     fragment: bytes = b""
     ports_inside: bool = False
+    marks: list | None = None
+    number: int = 0
 
     @property
     def has_udp_header(self):
@@ -65,6 +69,7 @@ class Header:
             delivery=routers,
             values=[0, *self.values[first + 1 : first + len(run)]],
             ports=self.ports and self.ports[start:end],
+            marks=self.marks and [mark - start for mark in self.marks if start <= mark < end],
             padding=bytes([1, pad - 2]).ljust(pad, b"\0") if pad else b"",
         )
 
@@ -78,9 +83,12 @@ class Header:
         checksum = (checksum - change) % 0xFFFF or 0xFFFF
         return struct.pack("!4H", source, port, length, checksum) + self.udp[8:]
 
-    def unlisted(self, ip, entry):
+    def group(self, entry):
+        ending = (zlib.crc32(self.entries[entry]) ^ self.number) % 2**30
+        return (IPv6Address("ff12::4d45:4144:8000:0") + ending).packed
+
+    def unlisted(self, ip, entry, to):
         """What M2U makes of it for one entry."""
-        to = self.entries[entry]
         udp = self.udp_for(ip.destination, to, entry)
         if not self.fragment:
             return replace(ip, destination=to).carrying(17, udp)
@@ -94,6 +102,8 @@ class Header:
         body += b"".join(self.entries)
         if self.values is not None:
             body += bytes.fromhex("".join(f"{value:x}" for value in self.values).ljust(16, "0"))
+        if self.marks is not None:
+            body += struct.pack("!II", sum(1 << 31 - mark for mark in self.marks), self.number)
         flags = self.discovery << 7 | self.response << 6 | self.hops
         if self.linux:
             flags = self.hops << 2 | self.response << 1 | self.discovery
@@ -128,13 +138,14 @@ def read_list(ip, setup):
     if setup.linux:
         discovery, response, hops = flags & 1, flags >> 1 & 1, flags >> 2
     has_map = bool(reserved & SPLIT_MAP and not discovery)
+    has_marks = bool(reserved & SHARE_HEADER and not discovery and setup.knows_marks)
     _refuse(left, "segments_left")
     _refuse(response and not discovery, "bad_flags")
     _refuse(count == 0, "empty_list")
     _refuse(count > (setup.capabilities & 31 or 32), "list_too_long")
     inside = following == 44 and bool(reserved & PORT_LIST)
     port_units = -(-(4 + 2 * count) // 8) if inside and not discovery else 0
-    _refuse(length != 1 + 2 * count + has_map + port_units, "length_mismatch")
+    _refuse(length != 1 + 2 * count + has_map + has_marks + port_units, "length_mismatch")
 
     entries = []
     for _ in range(count):
@@ -150,6 +161,10 @@ def read_list(ip, setup):
     if has_map:
         values, rest = _take(rest, 8)
         header = replace(header, values=[int(digit, 16) for digit in values.hex()])
+    if has_marks:
+        share, rest = _take(rest, 8)
+        word, number = struct.unpack("!II", share)
+        header = replace(header, marks=[e for e in range(32) if word >> 31 - e & 1], number=number)
     upper, lengths_agree = following, True
     if following == 60 or inside:
         (upper, units, option, size), rest = _take(rest, 4)
@@ -181,7 +196,7 @@ def read_list(ip, setup):
     if header.has_udp_header and rest[6:8] == b"\0\0":
         _refuse(not setup.linux, "no_checksum")
         rest = rest[:6] + b"\xff\xff" + rest[8:]
-    _refuse(any(entry >= count for entry in delivery + routers), "bits_past_list")
+    _refuse(any(e >= count for e in delivery + routers + (header.marks or [])), "bits_past_list")
     _refuse(0 not in routers, "first_not_router")
     _refuse(any(e + 1 in (*routers, count) for e in routers), "router_without_receiver")
     _refuse(set(delivery) - set(routers), "delivery_on_receiver")

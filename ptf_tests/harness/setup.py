@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 
 SPLIT_MAP, TO_ROUTER, PORT_LIST, GUARD, PROBES = 0x8000, 0x4000, 0x2000, 0x1000, 0x0800
 FRAGMENTS, PROBE, TAG, RECEIPTS = 0x0400, 0x0200, 0x0100, 0x0080
+MARKS, SHARES, SHARE_HEADER = 0x0040, 0x0020, 0x1000
 
 # PTF imports the tests in a process of its own, so `--profile` reaches them by the environment.
 PROFILES = ("v1model", "hardware")
@@ -21,7 +22,7 @@ PROGRAM, LONGEST = ("meadcast_hardware", 16) if HARDWARE else ("meadcast", 32)
 # What the router announces with no extension, and with all that it has.
 BASE = LONGEST % 32
 EXTENDED = BASE | TO_ROUTER | GUARD | PROBES | SPLIT_MAP | PORT_LIST
-EXTENDED |= 0 if HARDWARE else FRAGMENTS | RECEIPTS
+EXTENDED |= 0 if HARDWARE else FRAGMENTS | RECEIPTS | MARKS | SHARES
 
 UP, TO_R5, TO_R6, LAN, NARROW = PORTS = (1, 2, 3, 4, 5)
 CPU = 510
@@ -84,6 +85,7 @@ class Setup:
     enabled: bool = True
     linux: bool = False
     capabilities: int = EXTENDED
+    knows_marks: bool = not HARDWARE  # the hardware profile does not read a share header
     min_dsts: int = 1
     key: bytes | None = None
     meters: dict = field(default_factory=dict)  # (name, index): burst, refilled once a second

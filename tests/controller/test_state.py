@@ -40,7 +40,7 @@ def with_profile(name):
 
 @pytest.mark.parametrize(
     ("mode", "enabled", "capabilities"),
-    [(Mode.EXTENDED, 1, 0xFC80), (Mode.BASE, 1, 0), (Mode.OFF, 0, 0)],
+    [(Mode.EXTENDED, 1, 0xFCE0), (Mode.BASE, 1, 0), (Mode.OFF, 0, 0)],
 )
 def test_settings(mode, enabled, capabilities):
     assert settings_of(state(replace(DIAMOND, wire=Wire.LINUX), mode=mode, min_dsts=3)) == {

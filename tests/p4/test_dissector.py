@@ -61,6 +61,13 @@ def test_each_kind_in_both_byte_orders(tmp_path, layer, wire):
     ]
 
 
+def test_a_marked_entry(tmp_path):
+    packet = data(FIVE, SIX, split=[0, 7], ports=[0, 1, 2, 0, 3, 4, 5], marks=[2, 4])
+    (fields,) = dissect(tmp_path, [packet], "-emeadcast.marked", "-emeadcast.number")
+    assert (fields["marked"], fields["number"]) == ([FIVE[2], SIX[1]], ["0xd1234567"])
+    assert fields["port"] == ["1", "2", "3", "4", "5"]
+
+
 def test_fragments_and_receipts(tmp_path):
     whole = data(FIVE, SIX, split=[0, 7], ports=[0, 1, 2, 0, 3, 4, 5], reserved=0x8085)
     packets = [*fragment(whole, 2), receipt(R4, FIVE[1], 1, RECEIPTS | 5)]

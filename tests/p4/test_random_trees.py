@@ -4,6 +4,7 @@ Discovery runs through the routers too, and the sender's own planners choose the
 """
 
 import functools
+import zlib
 from collections import Counter, defaultdict
 from ipaddress import IPv6Address
 
@@ -13,6 +14,8 @@ from scapy.layers.inet6 import IPv6
 
 from meadcast import planning, wire
 from meadcast.p4rt import Pipeline
+from meadcast.planning.model import Share
+from meadcast.planning.sharing import Sharer, can_share
 from meadcast.topology.profile import PROFILES
 from ptf_tests.harness import setup as s
 from ptf_tests.harness.oracle import Ip, mac, packed
@@ -25,7 +28,8 @@ KINDS = {
     "short lists": {"capabilities": s.EXTENDED | 8},
     "base": {"capabilities": 0},
     "plain": {"enabled": False},
-    "hardware": {"capabilities": s.EXTENDED},
+    "no copies for a LAN": {"capabilities": s.EXTENDED & ~s.SHARES},
+    "hardware": {"capabilities": 0xF810},
     "hardware, base": {"capabilities": 0},
 }
 PLANNERS = (
@@ -131,15 +135,19 @@ def networks(draw, kinds, min_dsts=(1, 1, 1, 3)):
     return parents, each(kinds), [*each((1, 0, 2, 3, 7))[:-1], 2], each(min_dsts)
 
 
-def deliver(network, planner, ports):
-    addresses = [IPv6Address(host) for lan in network.hosts for host in lan]
-    receivers = [wire.Receiver(host, 5001 + n % ports) for n, host in enumerate(addresses)]
-    plan = planner.plan(network.discover(receivers), 600, planning.Mtu(1500))
+def packets_of(plan):
     packets = [from_sender(to, 17, datagram(to, port)) for to, port in plan.unicast]
     for packet in plan.packets:
         payload = wire.encode_data(packet) + datagram(packet.destination, packet.port)
         packets.append(from_sender(packet.destination, 43, payload))
-    results = [network.send(packet) for packet in packets]
+    return packets
+
+
+def deliver(network, planner, ports):
+    addresses = [IPv6Address(host) for lan in network.hosts for host in lan]
+    receivers = [wire.Receiver(host, 5001 + n % ports) for n, host in enumerate(addresses)]
+    plan = planner.plan(network.discover(receivers), 600, planning.Mtu(1500))
+    results = [network.send(packet) for packet in packets_of(plan)]
     assert_each_got_plain_udp_once([p for arrived, _ in results for p in arrived], receivers)
     return plan, [copies for _, copies in results]
 
@@ -158,6 +166,28 @@ def test_extended_routers_put_one_copy_on_each_link(shape, ports):
     plan, copies = deliver(Network(*shape), planning.CheapestPlanner(), ports)
     assert plan.packets
     assert all(count == 1 for links in copies for count in links.values())
+
+
+@examples
+@given(networks(["extended"] * 6 + list(KINDS)), st.randoms(use_true_random=False))
+def test_shared_copies_reach_every_receiver_once(shape, rng):
+    network, kinds = Network(*shape), shape[1]
+    lans = [[wire.Receiver(IPv6Address(host), 5001) for host in lan] for lan in network.hosts]
+    tree = network.discover([receiver for lan in lans for receiver in lan])
+    # Tests would find a share only where the LAN's own router is the last that answers.
+    joined = [
+        lan[: rng.choice((2, 99))] for lan, k in zip(lans, kinds, strict=True) if k != "plain"
+    ]
+    shares = [Share(tuple(members)) for members in joined if len(members) > 1]
+    plan = Sharer(planning.CheapestPlanner(), shares, 77).plan(tree, 600, planning.Mtu(1500))
+    assert set(plan.shares) == {e for e in shares if can_share(tree.last_router[e.members[0]])}
+    expected = set(tree.last_router)
+    for members, _ in plan.shares:
+        ending = (zlib.crc32(members[0].address.packed) ^ 77) % 2**30
+        expected -= set(members)
+        expected.add((IPv6Address("ff12::4d45:4144:8000:0") + ending, 5001))
+    arrived = [packet for sent in packets_of(plan) for packet in network.send(sent)[0]]
+    assert_each_got_plain_udp_once(arrived, expected)
 
 
 @examples

@@ -55,12 +55,14 @@ class Network:
         """The bytes on all links and on the first, after checking exactly-once delivery."""
         numbers = {router(number): number for number in self.parents}
         trip = Trip(self, size)
+        trip.lans = {share.members[0]: share.members for share in plan.shares}
         for receiver in plan.unicast:
             room = self.mtu.paths.get(receiver.address, self.mtu.link) - 48
             trip.pieces = 1 if size <= room else len(range(0, size + 8, room - room % 8))
             trip.plain(0, [receiver])
         for packet in plan.packets:
             trip.pieces = packet.pieces(size)
+            trip.marked = {r for r in packet.receivers if r.address in packet.marked}
             branches = [(numbers[b.router], b.receivers, b.split) for b in packet.branches]
             trip.packet(branches, packet.split_map, packet.to_router)
         assert Counter(trip.delivered) == Counter(self.homes.keys())
@@ -112,6 +114,7 @@ class Trip:
         self.net, self.size = network, size
         self.network = self.upstream = 0
         self.delivered, self.pieces = [], 1
+        self.lans, self.marked = {}, set()
 
     def frames(self, header=0):
         """The bytes of a copy. A fragment has 8 bytes of header, and UDP's then count as data."""
@@ -123,7 +126,8 @@ class Trip:
             assert at == 0 or at in path, "served by a router off its path"
             self.network += self.frames() * (len(path) - len(self.net.paths[at]) + 1)
             self.upstream += self.frames() * (at == 0)
-            self.delivered.append(receiver)
+            shares = receiver in self.marked and at == path[-1] and self.net.capabilities[at].shares
+            self.delivered += self.lans[receiver] if shares else [receiver]
 
     def packet(self, branches, split_map, to_router):
         receivers = [receiver for _, group, _ in branches for receiver in group]
@@ -136,7 +140,8 @@ class Trip:
             longest = -(-(self.size // 8 + 1) // self.pieces) * 8 + self.size % 8
             if self.header(entries) + 8 + self.size > 0xFFFF:
                 raise Dropped("too long to be reassembled on the way")
-        least = min(mtu.paths.get(r.address, mtu.link) for r in receivers)
+        everyone = [each for r in receivers for each in self.lans.get(r, [r])]
+        least = min(mtu.paths.get(r.address, mtu.link) for r in everyone)
         if 48 + self.header(entries) + longest > least:
             raise Dropped("too big")
         if to_router and not all(self.net.capabilities[b[0]].to_router for b in branches):
@@ -149,7 +154,7 @@ class Trip:
 
     def header(self, entries):
         port_list = -(-(4 + 2 * entries) // 8) * 8 if self.ports else 0
-        return 16 + 16 * entries + 8 * self.split_map + port_list
+        return 16 + 16 * entries + 8 * self.split_map + 8 * bool(self.marked) + port_list
 
     def forward(self, at, hop, branches, entries):
         target = branches[0][0] if self.to_router else self.net.homes[branches[0][1][0]]
@@ -166,6 +171,8 @@ class Trip:
             raise Dropped(f"router {at} cannot parse the list")
         if self.pieces > 1 and not can.fragments:
             raise Dropped(f"router {at} would damage a fragment")
+        if self.marked and not can.marks:
+            raise Dropped(f"router {at} does not know the share header")
         trims = self.split_map and can.split_map
         runs = []
         for branch in branches:
@@ -175,7 +182,9 @@ class Trip:
                 runs.append([branch])
         for run in runs:
             receivers = [receiver for _, group, _ in run for receiver in group]
-            if run[0][0] == at or (trims and len(receivers) == 1):
+            if run[0][0] == at or (
+                trims and len(receivers) == 1 and receivers[0] not in self.marked
+            ):
                 self.plain(at, receivers)
             else:
                 self.forward(at, hop, run, len(run) + len(receivers) if trims else entries)

@@ -86,6 +86,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the capable routers: all, none, L1, L2+L3 or names (default: as in the topology)",
     )
     add("--size", type=int, metavar="BYTES", help="UDP data in a datagram (default: the best)")
+    add("--joined", action="store_true", help="receivers join, so that each LAN shares one copy")
     add("--upgrade", type=int, metavar="K", help="find the K routers to upgrade first")
     add("--links", action="store_true", help="show every link, not only the busiest")
     add("--print-tree", action="store_true", help="show the tree that the sender would discover")
@@ -109,7 +110,7 @@ def run(args: argparse.Namespace) -> int:
     elif args.upgrade and _all_upgraded(topology):
         notes.append("no router is left to upgrade, so starting from --support none")
         topology = with_support(topology, ["none"])
-    predictor = Predictor(topology, groups, options.planner_from(args, topology.wire))
+    predictor = Predictor(topology, groups, options.planner_from(args, topology.wire), args.joined)
     notes += caveats(predictor, max(len(group.receivers) for group in groups), MAX_GROUP)
     for note in notes:
         print(f"meadcast plan: {note}", file=sys.stderr)
@@ -167,7 +168,7 @@ def _advice(args: argparse.Namespace, topology: Topology, groups: list[Group]) -
     """The routers to upgrade first, for a page that was asked for without --upgrade."""
     afresh = _all_upgraded(topology)
     start = with_support(topology, ["none"]) if afresh else topology
-    predictor = Predictor(start, groups, options.planner_from(args, topology.wire))
+    predictor = Predictor(start, groups, options.planner_from(args, topology.wire), args.joined)
     return page.Advice(upgrade(predictor, _ADVISED, args.size)[0], False, afresh)
 
 

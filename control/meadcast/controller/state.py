@@ -169,7 +169,7 @@ def _policy(profile: Profile, topology: Topology, router: Router) -> Iterator[En
     senders = settings.allowed_senders
     for prefix in dict.fromkeys([x.prefix for x in topology.lans] if senders is None else senders):
         yield entry(profile.name("allowed_senders"), {"source": prefix}, "permit")
-    capabilities = profile.announces(settings.mode)
+    capabilities = profile.announces(settings.mode, settings.share)
     if profile.key_words and settings.key is not None and settings.mode is Mode.EXTENDED:
         capabilities |= TAG
     yield default_action(

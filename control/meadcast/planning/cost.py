@@ -1,6 +1,6 @@
 """The cost model: which copies of a packet cross which parts of the tree, and how long they are."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from functools import cache
 from ipaddress import IPv6Address
 from itertools import pairwise
@@ -12,6 +12,7 @@ from meadcast.wire import (
     IPV6_UDP_SIZE,
     MAX_LIST,
     MAX_SPLIT,
+    SHARE_SIZE,
     UDP_SIZE,
     Branch,
     Packet,
@@ -59,7 +60,10 @@ def _splits(stops: Sequence[Stop]) -> list[int]:
 
 
 def follow(
-    stops: Sequence[Stop], split_map: bool, min_dsts: Mapping[IPv6Address, int] | None = None
+    stops: Sequence[Stop],
+    split_map: bool,
+    min_dsts: Mapping[IPv6Address, int] | None = None,
+    marked: Set[IPv6Address] = frozenset(),
 ) -> tuple[list[Leg], list[Stop]]:
     """The copies that carry a list, and the routers at which receivers get their plain UDP."""
     paths = [node.path() for node, _ in stops]
@@ -79,7 +83,12 @@ def follow(
             while trims and not own and cut < end and splits[cut] > node.hop:
                 cut += 1
             count = before[cut] - before[start]
-            if own or count < fewest or (trims and count == 1):
+            too_few = count < fewest or (trims and count == 1)
+            if too_few and marked:
+                too_few = marked.isdisjoint(
+                    r.address for s in stops[start:cut] for r in s.receivers
+                )
+            if own or too_few:
                 served += [Stop(node, receivers) for _, receivers in stops[start:cut]]
             else:
                 length = count + cut - start if trims else entries
@@ -117,11 +126,12 @@ def copies(
         pieces = unicast_pieces(size, mtu.room(0, receiver.address)) if mtu else 1
         yield tree.root, receiver, frame_bytes(size, pieces)
     for packet in plan.packets:
-        legs, served = follow(stops_of(tree, packet), packet.split_map, min_dsts)
+        legs, served = follow(stops_of(tree, packet), packet.split_map, min_dsts, packet.marked)
         port_list, pieces = packet.port_list, packet.pieces(size)
+        share = SHARE_SIZE * bool(packet.marked)
         plain = frame_bytes(size, pieces)
         for node, entries in legs:
-            header = pieces * header_size(entries, packet.split_map, port_list)
+            header = pieces * (header_size(entries, packet.split_map, port_list) + share)
             yield node.parent or tree.root, node, plain + header
         for node, receivers in served:
             for receiver in receivers:

@@ -4,13 +4,22 @@ from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from enum import StrEnum
 from ipaddress import IPv6Address
-from typing import Protocol, Self
+from typing import NamedTuple, Protocol, Self
 
 from meadcast.errors import MeadcastError
 from meadcast.planning.tree import Tree
-from meadcast.wire import IPV6_UDP_SIZE, MAX_DATAGRAM, MAX_LIST, Packet, Receiver, Wire, header_size
+from meadcast.wire import (
+    IPV6_UDP_SIZE,
+    MAX_DATAGRAM,
+    MAX_LIST,
+    SHARE_SIZE,
+    Packet,
+    Receiver,
+    Wire,
+    header_size,
+)
 
-_LONGEST_HEADER = header_size(MAX_LIST, split_map=True, port_list=True)
+_LONGEST_HEADER = header_size(MAX_LIST, split_map=True, port_list=True) + SHARE_SIZE
 SHORTEST_USEFUL_HEADER = header_size(3)  # a router and two receivers
 
 
@@ -65,12 +74,23 @@ class Mtu:
         return range(low, high)
 
 
+class Share(NamedTuple):
+    """Receivers on one LAN and port, whom one copy reaches. The first stands for them all."""
+
+    members: tuple[Receiver, ...]
+    on_link: bool = False  # the LAN is the sender's own
+
+
 @dataclass(frozen=True)
 class Plan:
-    """How to send one datagram. Each receiver is in one packet, or is sent unicast."""
+    """How to send one datagram. Each receiver is in one packet, or is sent unicast.
+
+    Of a share only the first member is, and its copy then goes to the share's group.
+    """
 
     packets: tuple[Packet, ...] = ()
     unicast: tuple[Receiver, ...] = ()
+    shares: tuple[Share, ...] = ()
 
     @classmethod
     def around(cls, packets: Sequence[Packet], tree: Tree) -> Self:

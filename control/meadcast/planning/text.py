@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from ipaddress import IPv6Address
+from operator import ge
 
-from meadcast.planning.model import Plan
+from meadcast.planning.model import Plan, Share
 from meadcast.planning.tree import Node, Tree
-from meadcast.wire import EVERYTHING, EXTENDED, MAX_LIST, Capabilities, Packet, Receiver
+from meadcast.wire import EXTENDED, MAX_LIST, Capabilities, Packet, Receiver
 
 _Names = Mapping[IPv6Address, str]
 _Item = tuple[str, Sequence["_Item"]]
@@ -17,6 +18,8 @@ _FEATURES = {
     "probes": "probes",
     "fragments": "fragments",
     "receipts": "receipts",
+    "marks": "marks",
+    "shares": "shared copies",
 }
 
 
@@ -34,7 +37,7 @@ def format_tree(tree: Tree, names: _Names | None = None) -> str:
 def format_plan(plan: Plan, names: _Names | None = None) -> str:
     """Each packet with its branches, then the receivers that get unicast."""
     listed = [receiver for packet in plan.packets for receiver in packet.receivers]
-    label = _Labels(names, [*listed, *plan.unicast])
+    label = _Labels(names, [*listed, *plan.unicast], plan.shares)
     lines = []
     for number, packet in enumerate(plan.packets, 1):
         lines.append(f"packet {number}: {_summary(packet)}")
@@ -45,18 +48,25 @@ def format_plan(plan: Plan, names: _Names | None = None) -> str:
 
 
 class _Labels:
-    def __init__(self, names: _Names | None, receivers: Sequence[Receiver]) -> None:
+    def __init__(
+        self, names: _Names | None, receivers: Sequence[Receiver], shares: Sequence[Share] = ()
+    ) -> None:
         self._names = names or {}
+        self._others = {share.members[0]: len(share.members) - 1 for share in shares}
         self._ports = len({receiver.port for receiver in receivers}) > 1
 
     def __call__(self, address: IPv6Address) -> str:
         return self._names.get(address) or str(address)
 
     def receivers(self, receivers: Sequence[Receiver]) -> list[_Item]:
-        return [
-            (self(r.address) + f" port {r.port}" * (self._ports and r.port > 0), ())
-            for r in receivers
-        ]
+        return [(self._receiver(receiver), ()) for receiver in receivers]
+
+    def _receiver(self, receiver: Receiver) -> str:
+        text = self(receiver.address) + f" port {receiver.port}" * (
+            self._ports and receiver.port > 0
+        )
+        others = self._others.get(receiver)
+        return f"{text} and {others:,} more on its LAN, in one copy" if others else text
 
     def router(self, node: Node) -> str:
         if not node.address:
@@ -66,7 +76,7 @@ class _Labels:
 
 def _rules(can: Capabilities) -> str:
     has = [name for field, name in _FEATURES.items() if getattr(can, field)]
-    extended = can._replace(max_list=MAX_LIST) in (EXTENDED, EVERYTHING)
+    extended = all(map(ge, can._replace(max_list=MAX_LIST), EXTENDED))
     text = "extended" if extended else " + ".join(has) or "base"
     return text if can.max_list == MAX_LIST else f"{text}, at most {can.max_list} addresses"
 

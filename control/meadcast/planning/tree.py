@@ -220,7 +220,8 @@ def _share_limits(root: Node) -> None:
         max_list = min(node.capabilities.max_list for node in nodes)
         port_list = all(node.capabilities.port_list for node in nodes)
         fragments = all(node.capabilities.fragments for node in nodes)
+        marks = all(node.capabilities.marks for node in nodes)
         for node in nodes:
             node.capabilities = node.capabilities._replace(
-                max_list=max_list, port_list=port_list, fragments=fragments
+                max_list=max_list, port_list=port_list, fragments=fragments, marks=marks
             )

@@ -1,11 +1,12 @@
 """One group's paths through a topology: what its sender would discover, and what links carry."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 
 from meadcast.errors import MeadcastError
 from meadcast.planning import Hop, Mtu, Node, Plan, Receiver, Tree, build_tree
 from meadcast.planning.cost import copies
+from meadcast.planning.model import Share
 from meadcast.predict.group import Group, mode_of
 from meadcast.topology.model import Mode, Router, Topology
 from meadcast.topology.profile import profile_of
@@ -21,7 +22,9 @@ _PORT = 5001  # any: ports change no length while they are all the same
 
 def abilities_of(routers: Iterable[Router]) -> dict[str, Capabilities]:
     return {
-        router.name: Capabilities.from_reserved(profile_of(router).announces(mode_of(router)))
+        router.name: Capabilities.from_reserved(
+            profile_of(router).announces(mode_of(router), router.settings.share)
+        )
         for router in routers
         if mode_of(router) is not Mode.OFF
     }
@@ -74,6 +77,15 @@ class Paths:
                 heard[name] += (Hop(address, len(hops) + 1, abilities[name], distance),)
         answers = {r.address: heard[lan.port.router] for r, lan in self._routed.items()}
         return build_tree(self._lans, answers)
+
+    def shares(self, tree: Tree) -> list[Share]:
+        """Those that tests would find if every receiver joined."""
+        members = defaultdict(list)
+        for receiver, lan in self._lans.items():
+            last = tree.last_router[receiver].address
+            if lan is self._home or (last and self._names[last] == lan.port.router):
+                members[lan.name].append(receiver)
+        return [Share(tuple(each), lan == self._home.name) for lan, each in members.items()]
 
     def load(self, tree: Tree, plan: Plan, size: int) -> Load:
         """The frame bytes on each link for one datagram."""

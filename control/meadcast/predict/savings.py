@@ -8,6 +8,7 @@ from statistics import median_low
 from meadcast.errors import MeadcastError
 from meadcast.planning import Plan, Planner, Tree, best_size
 from meadcast.planning.cost import frame_bytes, unicast_pieces
+from meadcast.planning.sharing import Sharer
 from meadcast.predict.group import Group
 from meadcast.predict.paths import Abilities, Direction, Load, Paths, abilities_of
 from meadcast.topology.model import Topology
@@ -48,10 +49,13 @@ class Prediction:
 class Predictor:
     """Predicts for some groups on a topology, as it is or with other routers capable."""
 
-    def __init__(self, topology: Topology, groups: Sequence[Group], planner: Planner) -> None:
+    def __init__(
+        self, topology: Topology, groups: Sequence[Group], planner: Planner, joined: bool = False
+    ) -> None:
+        """With `joined`, every receiver runs `meadcast join`."""
         routing = Routing(topology)
         self.paths = [Paths(topology, routing, group) for group in groups]
-        self.planner = planner
+        self.planner, self._joined = planner, joined
         self.abilities = abilities_of(topology.routers.values())
         self.receivers = sum(len(group.receivers) for group in groups)
         self.largest_size = min(paths.largest_size for paths in self.paths)
@@ -71,9 +75,9 @@ class Predictor:
         unicast_size = unicast_size or size or self.largest_size
         if size is None:
             asked = groups[:: -(-len(groups) // _SENDERS_ASKED)]
-            sizes = [best_size(self.planner, tree, paths.mtu) for paths, tree in asked]
+            sizes = [best_size(self._for(self.planner, p, tree), tree, p.mtu) for p, tree in asked]
             size = min(median_low(sizes), self.largest_size)
-        plans = [self.planner.plan(tree, size, paths.mtu) for paths, tree in groups]
+        plans = [self._for(self.planner, p, tree).plan(tree, size, p.mtu) for p, tree in groups]
         loads = [p.load(tree, plan, size) for (p, tree), plan in zip(groups, plans, strict=True)]
         unicast = [p.load(tree, Plan.around((), tree), unicast_size) for p, tree in groups]
         frame = frame_bytes(unicast_size, unicast_pieces(unicast_size, self.largest_size))
@@ -94,8 +98,12 @@ class Predictor:
         total = 0
         for paths in self.paths:
             tree = paths.discover(abilities)
-            total += paths.load(tree, planner.plan(tree, size, paths.mtu), size).total()
+            plan = self._for(planner, paths, tree).plan(tree, size, paths.mtu)
+            total += paths.load(tree, plan, size).total()
         return total
+
+    def _for(self, planner: Planner, paths: Paths, tree: Tree) -> Planner:
+        return Sharer(planner, paths.shares(tree)) if self._joined else planner
 
 
 def _traffic(loads: Sequence[Load], size: int) -> Traffic:

@@ -36,6 +36,7 @@ class Settings:
     data_rate: int | None = None  # for each port; None: unlimited
     response_rate: int = 20_000
     error_rate: int = 100
+    share: bool = True  # whether it sends one copy to a LAN whose receivers have joined
 
 
 @dataclass(frozen=True)

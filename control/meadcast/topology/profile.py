@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from meadcast.errors import MeadcastError
 from meadcast.topology.model import Mode, Router
-from meadcast.wire import MAX_LIST
+from meadcast.wire import MAX_LIST, SHARES
 
 _V1MODEL_RECIRCULATION = tuple(range(448, 448 + MAX_LIST - 1))
 
@@ -27,9 +27,10 @@ class Profile:
         """The P4Info's name for the table, meter or counter that v1model calls `usual`."""
         return self.renamed.get(usual, usual)
 
-    def announces(self, mode: Mode) -> int:
+    def announces(self, mode: Mode, share: bool = True) -> int:
         """The Reserved field of its responses."""
-        return (self.capabilities if mode is Mode.EXTENDED else 0) | self.longest_list % MAX_LIST
+        extensions = self.capabilities if share else self.capabilities & ~SHARES
+        return (extensions if mode is Mode.EXTENDED else 0) | self.longest_list % MAX_LIST
 
 
 # p4src/hardware/ on v1model.
@@ -49,7 +50,7 @@ PROFILES = {
         program="meadcast",
         cpu_port=510,
         recirculation_ports=_V1MODEL_RECIRCULATION,
-        capabilities=0xFC80,
+        capabilities=0xFCE0,
     ),
     "hardware": _HARDWARE,
     # The same router on the chips, with the ports that meadcast_tna.p4 expects. Only pipe 0's

@@ -43,6 +43,7 @@ _READERS: dict[str, Callable[[Node], Any]] = {
     "data_rate": lambda node: None if node.is_empty else node.integer(1, _MAX_RATE),
     "response_rate": lambda node: node.integer(1, _MAX_RATE),
     "error_rate": lambda node: node.integer(1, _MAX_RATE),
+    "share": Node.boolean,
 }
 KEYS = (*_READERS, "key_file")
 

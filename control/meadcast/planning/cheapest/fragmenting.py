@@ -82,7 +82,7 @@ class Fragmenter:
 
     def _worth_cutting(self, packets: list[Packet]) -> Iterator[Packet]:
         for packet in packets:
-            header = header_size(packet.entries, packet.split_map, packet.port_list)
+            header = packet.header_size()
             room = min(self._mtu.room(header, receiver.address) for receiver in packet.receivers)
             cut = replace(packet, room=room)
             cheaper = self._cost(Plan((cut,))) < self._cost(Plan(unicast=packet.receivers))
