@@ -1,7 +1,7 @@
 """IPv6 addresses and ports as people write them."""
 
 import re
-from ipaddress import IPv6Address, ip_address
+from ipaddress import IPv6Address, IPv6Network, ip_address
 
 from meadcast.errors import MeadcastError
 
@@ -20,6 +20,16 @@ def parse_address(text: str) -> IPv6Address:
     if not is_routable(address):
         raise MeadcastError(f"{text} cannot cross a router: give a global or unique local address")
     return IPv6Address(int(address))
+
+
+def parse_prefix(text: str) -> IPv6Network:
+    """A lone address is its own prefix, and bits past the length are ignored."""
+    try:
+        return IPv6Network(text, strict=False)
+    except ValueError:
+        raise MeadcastError(
+            f"{text[:60]!r} is not an IPv6 prefix: write it like fd14::/48"
+        ) from None
 
 
 def is_routable(address: IPv6Address) -> bool:

@@ -18,6 +18,7 @@ _COMMANDS = {
     "demo": "stream through a lab and show what MEADcast saved",
     "lab": "start, enter, disturb and remove a network of namespaces",
     "send": "send an application's UDP to a group",
+    "join": "ask a sender for its stream",
     "group": "change or inspect a running sender's group",
     "send-file": "send a file to a group",
     "receive-file": "receive a file over plain UDP",

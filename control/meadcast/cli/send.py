@@ -4,6 +4,7 @@ example:
   meadcast send fd14::2:30:1 fd14::2:50:2 '[fd14::2:50:3]:6000' 5001 &
   iperf -u -V -c fd15::1
   meadcast send --keep-ports --receivers viewers.txt --listen 9101
+  meadcast send --accept fd14::/32
 """
 
 import argparse
@@ -68,11 +69,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-?", action="help", help="the same as --help")
     add("--usage", action=_Usage, nargs=0, help="print a short usage message and exit")
     add("-V", "--version", action="version", version=f"meadcast {__version__}")
+    options.add_join_arguments(parser)
     options.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     logging.basicConfig(format="meadcast send: %(message)s", level=logging.INFO)
+    if args.group_key_file and not args.accept:
+        raise MeadcastError("--group-key is for those who join: give --accept too")
     receivers, port = _receivers(args)
     settings = options.options_from(args)
     signals = _readable_on(*_ENDING, signal.SIGHUP)
@@ -94,6 +98,8 @@ def run(args: argparse.Namespace) -> int:
             return hung_up_only
 
         _log.info("send UDP to %s to reach %d receiver(s)", device.address, len(receivers))
+        if args.accept:
+            _log.info("receivers may join at UDP port %d", args.join_port)
         if args.print_tree or args.print_groups:
             threading.Thread(target=_report, args=[sender.editions(), args], daemon=True).start()
         gc.freeze()  # what exists now stays, and need not lengthen the collector's pauses
@@ -104,11 +110,11 @@ def run(args: argparse.Namespace) -> int:
 
 def _receivers(args: argparse.Namespace) -> tuple[list[Receiver], int | None]:
     if not args.keep_ports:
-        return parse_arguments(args.receivers, args.receiver_files)
+        return parse_arguments(args.receivers, args.receiver_files, None, bool(args.accept))
     words = list(args.receivers)
     if words and words[-1].isdecimal():  # PORT has no use here
         words.pop()
-    return parse_arguments(words, args.receiver_files, ANY_PORT)[0], None
+    return parse_arguments(words, args.receiver_files, ANY_PORT, bool(args.accept))[0], None
 
 
 def _reload(sender: TunSender, args: argparse.Namespace) -> None:

@@ -15,9 +15,10 @@ def main() -> None:
     parser = argparse.ArgumentParser()
     parser.add_argument("--control", required=True)
     options.add_receiver_arguments(parser)
+    options.add_join_arguments(parser)
     options.add_arguments(parser)
     args = parser.parse_args()
-    receivers, port = parse_arguments(args.receivers, args.receiver_files)
+    receivers, port = parse_arguments(args.receivers, args.receiver_files, None, bool(args.accept))
     with (
         Sender(receivers, port, options.options_from(args)) as sender,
         socket.socket(socket.AF_INET6, socket.SOCK_DGRAM) as inlet,
@@ -27,6 +28,7 @@ def main() -> None:
         def obey(command: str, _: list[str]) -> dict[str, Any]:
             if command == "wait":
                 sender.wait()
+                sender.wait_shared()
             return {"tun_address": "::1", "port": inlet.getsockname()[1], **sender.status()}
 
         control.ControlServer(args.control, obey)

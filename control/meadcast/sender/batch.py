@@ -11,7 +11,16 @@ from meadcast.planning.cost import unicast_pieces
 from meadcast.sender.datagram import Flow
 from meadcast.sender.lanes import NO_ROUTE, Lane, Lanes
 from meadcast.sender.train import Setting, Target, Train
-from meadcast.wire import IPV6_UDP_SIZE, UDP_SIZE, Receiver, Wire, encode_data, piece_bounds
+from meadcast.wire import (
+    IPV6_UDP_SIZE,
+    UDP_SIZE,
+    Receiver,
+    Wire,
+    encode_data,
+    group_address,
+    group_of,
+    piece_bounds,
+)
 
 _MOST_CACHED_PACKETS = 500_000  # at about 200 bytes each
 
@@ -41,6 +50,7 @@ class Ways(NamedTuple):
     mtu: Mtu
     interfaces: Mapping[IPv6Address, int]
     withheld: int  # receivers left out of the plan
+    number: int = 0  # from which the groups of shares follow
 
 
 class Listed(NamedTuple):
@@ -86,6 +96,13 @@ class Batch:
             self._rooms[room] += 1
         for receiver in (receiver for packet in plan.packets for receiver in packet.receivers):
             self._rooms[ways.mtu.room(0, receiver.address)] += 1
+        for receiver in (receiver for share in plan.shares for receiver in share.members[1:]):
+            self._rooms[ways.mtu.room(0, receiver.address)] += 1
+        self._groups = {
+            first: group_address(group_of(ways.number, first.address))
+            for (first, *_), on_link in plan.shares
+            if on_link
+        }
         self._trains: dict[object, Train] = {}
 
     def shape(self, flow: Flow, size: int) -> Shape:
@@ -143,7 +160,7 @@ class Batch:
                 to = Receiver(packet.destination, packet.port)
                 targets.append(Target(to, header, packet.receivers))
             for receiver in (receiver for group in plain for receiver in self._unicast[group]):
-                to = Receiver(receiver.address, receiver.port or port)
+                to = Receiver(self._groups.get(receiver, receiver.address), receiver.port or port)
                 targets.append(Target(to, b"", (receiver,)))
             source, lane = self._ways.source.packed, self._outlet.lanes.of(cut.interface)
             self._trains[key] = Train(targets, cut.pieces, source, self._outlet.slots, lane)

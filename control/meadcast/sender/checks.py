@@ -15,7 +15,7 @@ from meadcast.planning.cost import follow, stops_of
 from meadcast.sender.batch import Shape
 from meadcast.sender.datagram import Flow
 from meadcast.sender.marking import PACKETS_AT_ONCE, Ask, Mark
-from meadcast.wire import Receipt, Receiver, header_size
+from meadcast.wire import Receipt, Receiver
 
 # With the tries below, a fault is cured within 2 s. A receipt is 86 bytes on Ethernet.
 INTERVAL = 1.2
@@ -151,12 +151,12 @@ class Checks:
         """Clears the routers that it reached. Returns the first on each path that it did not."""
         mark, packet = check.mark, check.mark.packet
         stops = stops_of(mark.tree, packet)
-        legs, _ = follow(stops, packet.split_map, self._min_dsts)
+        legs, _ = follow(stops, packet.split_map, self._min_dsts, packet.marked)
         passed = {n for node, _ in legs if node.address in check.answered for n in node.path()}
-        bare = mark.length - header_size(packet.entries, packet.split_map, packet.port_list)
+        bare = mark.length - packet.header_size()
         failures: dict[Node, Failure] = {}
         for node, entries in legs:  # each comes after the one before it on its path
-            length = bare + header_size(entries, packet.split_map, packet.port_list)
+            length = bare + packet.header_size(entries)
             if not node.address or not node.capabilities.receipts:
                 continue
             if node in passed:

@@ -7,7 +7,9 @@ ports, and is all that the rest of the sender needs to know of its contents.
 
 import os
 import struct
+from collections.abc import Sequence
 from ipaddress import IPv6Address
+from itertools import pairwise
 from typing import NamedTuple
 
 from meadcast.wire import (
@@ -22,6 +24,7 @@ from meadcast.wire import (
     UDP,
     UDP_SIZE,
     Packet,
+    Receiver,
     Wire,
     encode_data,
     outstanding,
@@ -64,19 +67,29 @@ def marked_packets(
     """A datagram of zeros that asks for receipts, as one packet of `length` bytes or as two."""
     header = bytearray(encode_data(packet, wire, cut=cut))
     header[RESERVED_AT + 1] = RECEIPTS | serial
-    addresses, room = (
-        source.packed + packet.destination.packed,
-        length - IPV6_UDP_SIZE - len(header),
-    )
+    room = length - IPV6_UDP_SIZE - len(header)
     data = bytes(max(0, room // 8 * 8 + room - UDP_SIZE if cut else room))
-    checksum = blank_checksum(data) - word_sum(addresses) - flow.source_port - packet.port
-    fields = flow.source_port, packet.port, UDP_SIZE + len(data), checksum % 0xFFFF or 0xFFFF
-    pieces = [struct.pack("!4H", *fields) + data]
-    if cut:
-        datagram, identification, middle = pieces[0], os.urandom(4), room // 8 * 8
-        pieces = [fragment_start(0, True) + identification + datagram[:middle]]
-        pieces += [fragment_start(middle, False) + identification + datagram[middle:]]
-    starts = (flow.ipv6_start(len(header) + len(piece), ROUTING).to_bytes(8) for piece in pieces)
+    bounds = [0, *[room // 8 * 8] * cut, UDP_SIZE + len(data)]
+    to = Receiver(packet.destination, packet.port)
+    return ipv6_packets(source, to, bytes(header), flow, data, bounds)
+
+
+def ipv6_packets(
+    source: IPv6Address, to: Receiver, header: bytes, flow: Flow, data: bytes, bounds: Sequence[int]
+) -> list[bytes]:
+    """One datagram, cut at `bounds`, with the routing header `header` if that is not empty."""
+    addresses, first = source.packed + to.address.packed, UDP
+    checksum = blank_checksum(data) - word_sum(addresses) - flow.source_port - to.port
+    fields = flow.source_port, to.port, UDP_SIZE + len(data), checksum % 0xFFFF or 0xFFFF
+    pieces = [datagram := struct.pack("!4H", *fields) + data]
+    if len(bounds) > 2:
+        identification, first = os.urandom(4), FRAGMENT
+        pieces = [
+            fragment_start(start, end < len(datagram)) + identification + datagram[start:end]
+            for start, end in pairwise(bounds)
+        ]
+    first = ROUTING if header else first
+    starts = (flow.ipv6_start(len(header) + len(piece), first).to_bytes(8) for piece in pieces)
     return [start + addresses + header + piece for start, piece in zip(starts, pieces, strict=True)]
 
 

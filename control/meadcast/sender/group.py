@@ -13,8 +13,10 @@ from meadcast.errors import MeadcastError
 from meadcast.planning import Mtu, Rules, best_size
 from meadcast.sender.batch import Outlet
 from meadcast.sender.datagram import Flow
+from meadcast.sender.joins.desk import Desk
 from meadcast.sender.journal import Journal
 from meadcast.sender.keys import KeyRing
+from meadcast.sender.members import Members
 from meadcast.sender.monitor import Monitor
 from meadcast.sender.network import Network
 from meadcast.sender.options import Options
@@ -69,6 +71,17 @@ class Sender:
             )
             self._monitor.change(members, ())
             self._monitor.start(self._transmitter)
+            self._desk = None
+            if options.accept:
+                self._desk = Desk(
+                    options,
+                    self._keep_ports,
+                    network,
+                    self._monitor,
+                    self._plans,
+                    self._transmitter,
+                )
+                parts.callback(self._desk.close)
             self._journal = Journal(self._plans, self._transmitter, self._monitor)
             parts.callback(self._journal.close)
             self._start_journal()
@@ -102,7 +115,10 @@ class Sender:
         """Removes receivers. An address without a port stands for all of its ports."""
         members = [parse_receiver(entry, ANY_PORT) for entry in receivers]
         self._check_open()
-        self._monitor.change((), members)
+        joined, listed = Members(self.joined), self._monitor.listed
+        self._monitor.change((), [m for m in members if listed.alike(m) or not joined.alike(m)])
+        if self._desk and (expelled := [r for member in members for r in joined.alike(member)]):
+            self._desk.expel(expelled)
 
     def wait(self, timeout: float | None = None) -> bool:
         """Waits until every receiver has been discovered and planned for. False on timeout."""
@@ -111,18 +127,36 @@ class Sender:
             plans.changed.wait_for(lambda: plans.current.knowledge.settled or plans.closed, timeout)
             return plans.current.knowledge.settled
 
+    def wait_shared(self, timeout: float | None = None) -> bool:
+        """Waits until all who have joined have been tested for a shared copy. False on timeout."""
+        if not (desk := self._desk):
+            return True
+        with desk.changed:
+            return desk.changed.wait_for(lambda: desk.settled or self._plans.closed, timeout)
+
     def best_size(self) -> int:
         """The datagram size that moves data most cheaply over the routers found so far."""
         edition = self._plans.current
-        return best_size(self._planner, edition.tree, edition.knowledge.mtu)
+        return best_size(edition.planner, edition.tree, edition.knowledge.mtu)
 
     def status(self) -> dict[str, Any]:
         """The receivers, counters, tree and plans, fit for JSON."""
-        return describe(self._plans.current, self._transmitter, self._monitor, self._journal)
+        return describe(
+            self._plans.current, self._transmitter, self._monitor, self._journal, self._desk
+        )
 
     @property
     def receivers(self) -> tuple[Receiver, ...]:
         return tuple(self._plans.current.knowledge.receivers)
+
+    @property
+    def joined(self) -> tuple[Receiver, ...]:
+        """Those of the receivers who have joined by themselves."""
+        return tuple(self._desk.served()) if self._desk else ()
+
+    @property
+    def join_port(self) -> int | None:
+        return self._desk.door.port if self._desk else None
 
     @property
     def socket(self) -> socket.socket:

@@ -31,13 +31,13 @@ class Host:
         self._rested_at = self._neighbours_read = self._solicit_at = -math.inf
         self._neighbours_at = 0.0
 
-    def add(self, routes: Mapping[IPv6Address, Route | None]) -> None:
+    def add(self, routes: Mapping[IPv6Address, Route | None], insist: bool = True) -> None:
         if self._network.source == UNSPECIFIED and routes:
-            if not any(routes.values()):
+            if insist and not any(routes.values()):
                 raise MeadcastError(f"no route to {next(iter(routes))}: check `ip -6 route`")
-            if not (source := _best_source(routes.values())):
+            if not (source := _best_source(routes.values())) and insist:
                 raise MeadcastError("this host has no IPv6 address that routers forward: add one")
-            self._network.source = source
+            self._network.source = source or UNSPECIFIED
         self._take(routes)
 
     def remove(self, receiver: IPv6Address) -> None:

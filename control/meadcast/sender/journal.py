@@ -9,6 +9,7 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Collection, Iterator
 from ipaddress import IPv6Address
 
+from meadcast.sender.members import Joined
 from meadcast.sender.monitor import Monitor
 from meadcast.sender.plans import Edition, Plans
 from meadcast.sender.receivers import format_receiver
@@ -18,6 +19,7 @@ from meadcast.wire import Receiver
 
 _GAP = 0.2
 _SAMPLES, _IDLE = 10, 5  # "now" is the last two seconds with data, until it has paused this long
+_JOINS_GAP = 1
 _LOSS_GAP = 10  # between lines about one kind of loss
 _CAUSES = {
     errno.ENOBUFS: "the interface's queue is full",
@@ -48,6 +50,7 @@ class Journal:
         self._broken = 0
         self._narrow: dict[IPv6Address, int] = {}
         self._troubles: dict[Receiver, str] = {}
+        self._joined, self._joins_at = Joined(), 0.0
         self._hop_limit = 255
         self._losses: Counter[str] = Counter()
         self._loss_at: dict[str, float] = {}
@@ -91,6 +94,7 @@ class Journal:
             self._version = version
             yield from self._service(edition)
             yield from self._mtus(edition)
+        yield from self._joins(now, closing)
         yield from self._receivers(edition)
         yield from self._application(edition)
         yield from self._loss(now, closing)
@@ -128,11 +132,12 @@ class Journal:
             yield logging.INFO, f"recovered: router {_some(back)} answers again; {share}"
         elif served and not self._served:
             yield logging.INFO, f"MEADcast is in use: {share}, through {len(routers)} router(s)"
-        elif not served and self._served != 0 and knowledge.receivers:
+        elif not served and self._served != 0 and knowledge.receivers and not knowledge.shares:
             why = "no list would help these datagrams" if routers else "no MEADcast router answers"
             yield logging.INFO, f"sending unicast: {why}"
         self._lost = (self._lost | lost) - routers
-        self._routers, self._reasons, self._served = routers, reasons, served
+        self._routers, self._reasons = routers, reasons
+        self._served = served if knowledge.receivers else None
 
     def _mtus(self, edition: Edition) -> Iterator[_Line]:
         knowledge, changed = edition.knowledge, defaultdict(list)
@@ -143,6 +148,18 @@ class Journal:
         for mtu, addresses in changed.items():
             yield logging.INFO, f"the path MTU to {_some(addresses)} is now {mtu}"
         self._narrow = narrow
+
+    def _joins(self, now: float, closing: bool) -> Iterator[_Line]:
+        before, joined = self._joined, self._monitor.joined
+        if joined is before or (now < self._joins_at and not closing):
+            return
+        self._joined, self._joins_at = joined, now + _JOINS_GAP
+        members, were = set(joined.receivers), set(before.receivers)
+        for verb, changed in (("joined", members - were), ("left", were - members)):
+            if changed:
+                yield logging.INFO, f"{_some([*map(format_receiver, changed)])} {verb}"
+        if len(joined.shares) != len(before.shares):
+            yield logging.INFO, f"{len(joined.shares):,} LAN(s) now get one shared copy"
 
     def _receivers(self, edition: Edition) -> Iterator[_Line]:
         troubles, changed = troubles_of(edition, self._monitor), defaultdict(list)

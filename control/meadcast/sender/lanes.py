@@ -20,9 +20,9 @@ _LOOK_AGAIN_MILLISECONDS = 10
 
 
 class Lane:
-    def __init__(self, lanes: "Lanes") -> None:
-        self._lanes = lanes
-        self._socket = lanes.open_socket()
+    def __init__(self, lanes: "Lanes", interface: int) -> None:
+        self._lanes, self._interface = lanes, interface
+        self._socket = lanes.open_socket(interface)
         self.descriptor = self._socket.fileno()
         self._doubted = self._tainted = False
 
@@ -69,7 +69,7 @@ class Lane:
     def _renew(self) -> bool:
         self._tainted = self._doubted
         try:
-            old, self._socket = self._socket, self._lanes.open_socket()
+            old, self._socket = self._socket, self._lanes.open_socket(self._interface)
         except OSError:  # the program has given up its privilege
             return False
         self.descriptor = self._socket.fileno()
@@ -84,11 +84,11 @@ class Lane:
 
 
 class Lanes:
-    def __init__(self, open_socket: Callable[[], socket.socket]) -> None:
+    def __init__(self, open_socket: Callable[[int], socket.socket]) -> None:
         self.open_socket = open_socket
         self.report_full: Callable[[], None] = lambda: None
         self.deadline = math.inf  # after which nothing waits
-        self.by_interface = {NO_ROUTE: Lane(self)}
+        self.by_interface = {NO_ROUTE: Lane(self, NO_ROUTE)}
 
     def close(self) -> None:
         for lane in self.by_interface.values():
@@ -97,7 +97,7 @@ class Lanes:
     def add(self, interface: int) -> None:
         if interface not in self.by_interface:
             with contextlib.suppress(OSError):  # then it shares the first
-                self.by_interface[interface] = Lane(self)
+                self.by_interface[interface] = Lane(self, interface)
 
     def of(self, interface: int) -> Lane:
         return self.by_interface.get(interface) or self.by_interface[NO_ROUTE]

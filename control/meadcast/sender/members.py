@@ -1,11 +1,24 @@
 """Who is in the group."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping, Set
 from ipaddress import IPv6Address
+from typing import NamedTuple
 
 from meadcast.errors import MeadcastError
+from meadcast.planning.model import Share
 from meadcast.sender.receivers import ANY_PORT, check_group_size, format_receiver
 from meadcast.wire import Receiver
+
+
+class Joined(NamedTuple):
+    """Those who have joined by themselves, and what tests have shown of them."""
+
+    receivers: tuple[Receiver, ...] = ()
+    shares: tuple[Share, ...] = ()
+    number: int = 0
+    plain: Mapping[IPv6Address, str] = {}  # those who must get unicast, and why
+    narrow: Set[IPv6Address] = frozenset()  # and in packets of the least MTU
+    unreached: Set[Receiver] = frozenset()
 
 
 class Members:
@@ -17,15 +30,19 @@ class Members:
         for address, port in self.all:
             self.ports.setdefault(address, set()).add(port)
 
+    def alike(self, receiver: Receiver) -> list[Receiver]:
+        """The members that it means: with ANY_PORT, all of its address."""
+        address, port = receiver
+        return [
+            Receiver(address, own) for own in self.ports.get(address, ()) if port in (own, ANY_PORT)
+        ]
+
     def changed(self, joining: Collection[Receiver], leaving: Iterable[Receiver]) -> "Members":
-        """One that leaves with ANY_PORT takes all of its address's ports."""
-        gone = set()
-        for address, port in leaving:
-            ports = {own for own in self.ports.get(address, ()) if port in (own, ANY_PORT)}
-            if not ports:
-                name = format_receiver(Receiver(address, port))
-                raise MeadcastError(f"{name} is not in the group")
-            gone |= {Receiver(address, own) for own in ports}
+        gone: set[Receiver] = set()
+        for receiver in leaving:
+            if not (alike := self.alike(receiver)):
+                raise MeadcastError(f"{format_receiver(receiver)} is not in the group")
+            gone.update(alike)
         members = Members([*(each for each in self.all if each not in gone), *joining])
         check_group_size(len(members.all))
         for address, _ in joining:

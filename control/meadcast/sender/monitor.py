@@ -5,7 +5,8 @@ import os
 import select
 import threading
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from dataclasses import replace
 from ipaddress import IPv6Address
 
 from meadcast.errors import MeadcastError
@@ -15,14 +16,15 @@ from meadcast.sender.host import Host
 from meadcast.sender.keys import KeyRing
 from meadcast.sender.limits import Limits
 from meadcast.sender.marking import Marker
-from meadcast.sender.members import Members
+from meadcast.sender.members import Joined, Members
 from meadcast.sender.mtus import PathMtus
 from meadcast.sender.network import TOO_BIG, Network
 from meadcast.sender.options import Options
 from meadcast.sender.plans import Knowledge, Plans
+from meadcast.sender.receivers import check_group_size
 from meadcast.sender.transmitter import Transmitter
 from meadcast.sender.troubles import Troubles
-from meadcast.wire import Receiver, decode_response
+from meadcast.wire import MIN_MTU, Receiver, decode_response
 
 _TRAFFIC_POLL = 0.02  # while --wait waits
 _EXPIRY_POLL = 1
@@ -41,7 +43,8 @@ class Monitor:
         self.too_big = 0
         self.tun_address: IPv6Address | None = None  # it leads back into the sender
         self._checking = extended and bool(options.probe_gap)
-        self._mtus, self._members = PathMtus(options.wire), Members()
+        self.listed, self.joined, self.extended = Members(), Joined(), extended
+        self._mtus, self._members = PathMtus(options.wire), Members()  # listed or joined
         self._lock = threading.Lock()
         self._wakeup = os.eventfd(0, os.EFD_CLOEXEC | os.EFD_NONBLOCK)
         self._thread: threading.Thread | None = None
@@ -74,21 +77,36 @@ class Monitor:
         if any(receiver.address == self.tun_address for receiver in joining):
             raise MeadcastError(f"{self.tun_address} is the TUN address, and cannot be a receiver")
         with self._lock:
-            self._members.changed(joining, leaving)  # to refuse before the routes are looked up
+            self.listed.changed(joining, leaving)  # to refuse before the routes are looked up
         routes = {receiver.address: self._network.route(receiver.address) for receiver in joining}
         with self._lock:
-            members = self._members.changed(joining, leaving)
+            listed = self.listed.changed(joining, leaving)
+            check_group_size(len({*listed.all, *self.joined.receivers}))
             self.host.add(routes)
-            for address in self._members.ports.keys() - members.ports.keys():
-                self.host.remove(address)
-                self._mtus.forget(address)
-                self.discovery.remove(address)
-            for address in routes:
-                self.discovery.add(address)
-            self._members = members
-            ticket = self._publish()
-        self.wake()
+            self.listed = listed
+            ticket = self._regroup(routes)
         self._plans.wait(ticket)
+
+    def take_joined(self, joined: Joined) -> int:
+        """Returns a ticket for `Plans.wait`."""
+        with self._lock:
+            new = {address for address, _ in joined.receivers} - self._members.ports.keys()
+            routes = {address: self._network.route(address) for address in new}
+            self.host.add(routes, insist=False)
+            self.joined = joined
+            return self._regroup(routes)
+
+    def _regroup(self, new: Iterable[IPv6Address]) -> int:
+        members = Members([*self.listed.all, *self.joined.receivers])
+        for address in self._members.ports.keys() - members.ports.keys():
+            self.host.remove(address)
+            self._mtus.forget(address)
+            self.discovery.remove(address)
+        for address in new:
+            self.discovery.add(address)
+        self._members = members
+        self.wake()
+        return self._publish()
 
     def _report_full(self) -> None:
         self._lane_full = True
@@ -98,9 +116,16 @@ class Monitor:
         host = self.host
         mtu = self._mtus.current({a: route.mtu for a, route in host.routes.items() if route})
         paths, mtu, reasons = self.limits.apply(self.discovery.usable_paths(), mtu)
+        if (joined := self.joined).plain:
+            paths, reasons = (
+                {**paths, **dict.fromkeys(joined.plain, ())},
+                {**reasons, **joined.plain},
+            )
+            mtu = replace(mtu, paths={**mtu.paths, **dict.fromkeys(joined.narrow, MIN_MTU)})
         source, members, settled = self._network.source, self._members.all, self.discovery.settled
+        of_host, of_shares = (host.interfaces(), host.absent), (joined.shares, joined.number)
         return self._plans.update(
-            Knowledge(source, members, paths, mtu, settled, host.interfaces(), host.absent, reasons)
+            Knowledge(source, members, paths, mtu, settled, *of_host, reasons, *of_shares)
         )
 
     def _run(self, transmitter: Transmitter) -> None:

@@ -54,7 +54,7 @@ class Network:
     def __init__(self, address: IPv6Address | None, interface: str | None) -> None:
         self.source = self._address = address or UNSPECIFIED
         self._interface = interface
-        self._asking = threading.Lock()
+        self._asking, self._controlling = threading.Lock(), threading.Lock()
         with contextlib.ExitStack() as opened:
             self.discovery, self.errors = (
                 opened.enter_context(_raw_socket(protocol))
@@ -119,11 +119,11 @@ class Network:
     def send_nothing(self, receiver: IPv6Address) -> None:
         self.send_request(receiver, b"")
 
-    def send_control(self, packet: bytes) -> None:
+    def send_control(self, packet: bytes, scope: int = 0) -> None:
         """No route, or a local firewall, is the same as a packet that is lost."""
-        with contextlib.suppress(OSError):
+        with self._controlling, contextlib.suppress(OSError):
             try:
-                self._control.sendto(packet, to := (_text(packet[24:IPV6_SIZE]), 0))
+                self._control.sendto(packet, to := (_text(packet[24:IPV6_SIZE]), 0, 0, scope))
             except BlockingIOError:  # full of what waits for one neighbour or interface
                 old, self._control = self._control, self._sending_socket()
                 old.close()
@@ -156,8 +156,8 @@ class Network:
             for _ in range(_READS_AT_ONCE):
                 self.changes.recv(1)
 
-    def _sending_socket(self) -> socket.socket:
-        """For whole IPv6 packets."""
+    def _sending_socket(self, interface: int = 0) -> socket.socket:
+        """For whole IPv6 packets. Those to a group leave by `interface`."""
         raw = socket.socket(
             socket.AF_INET6, socket.SOCK_RAW | socket.SOCK_NONBLOCK, socket.IPPROTO_RAW
         )
@@ -171,6 +171,8 @@ class Network:
         enlarge_buffer(raw, socket.SO_SNDBUF, _SEND_BUFFER)
         raw.setsockopt(socket.IPPROTO_IPV6, _IPV6_RECVERR, 1)  # or a full queue drops in silence
         raw.setsockopt(socket.IPPROTO_IPV6, _IPV6_MTU_DISCOVER, _IGNORE_CACHED_MTU)
+        with contextlib.suppress(OSError):  # the interface has gone
+            raw.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_IF, interface)
         return raw
 
     def _bind_to_device(self, sock: socket.socket) -> None:

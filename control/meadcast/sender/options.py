@@ -1,13 +1,15 @@
 """A sender's settings, and the flags that set them."""
 
 import argparse
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from ipaddress import IPv6Address
+from ipaddress import IPv6Address, IPv6Network
 from pathlib import Path
 
-from meadcast.addresses import parse_address, parse_port
+from meadcast.addresses import parse_address, parse_port, parse_prefix
 from meadcast.errors import MeadcastError
 from meadcast.flags import LONGEST_WAIT, SHORTEST_WAIT, flag_type
+from meadcast.joining.messages import JOIN_PORT
 from meadcast.planning import CheapestPlanner, Fragments, Planner
 from meadcast.planning import options as planner_options
 from meadcast.planning.model import default_rules
@@ -32,6 +34,10 @@ class Options:
     key_file: Path | None = None
     planner: Planner | None = field(default=None, repr=False)
     fragments: Fragments | str = Fragments.AUTO  # `auto` leaves a planner's own setting alone
+    accept: Sequence[IPv6Network | str] = ()  # prefixes from which receivers may join
+    join_port: int = JOIN_PORT  # 0 takes any that is free
+    group_key_file: Path | None = None
+    share: bool = True  # one copy for the joined receivers of a LAN
 
     def __post_init__(self) -> None:
         for name in ("delay", "interval", "timeout", "probe_interval"):
@@ -47,6 +53,10 @@ class Options:
         if self.fragments not in tuple(Fragments):
             raise MeadcastError(f"fragments is auto, always or never, not {self.fragments!r}")
         self.chosen_planner()
+        prefixes = [self.accept] if isinstance(self.accept, str | IPv6Network) else self.accept
+        object.__setattr__(self, "accept", tuple(parse_prefix(str(each)) for each in prefixes))
+        if self.join_port:
+            parse_port(str(self.join_port))
 
     def chosen_planner(self) -> Planner:
         planner = self.planner or CheapestPlanner(default_rules(self.wire))
@@ -112,8 +122,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     planner_options.add_arguments(parser)
 
 
+def add_join_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("joining").add_argument
+    add(
+        "--accept",
+        type=flag_type(parse_prefix),
+        action="append",
+        default=[],
+        metavar="PREFIX",
+        help="let the receivers in this prefix join; may be repeated",
+    )
+    add(
+        "--join-port",
+        type=flag_type(parse_port),
+        default=JOIN_PORT,
+        metavar="PORT",
+        help="the UDP port that they join at (%(default)s)",
+    )
+    add(
+        "--group-key",
+        dest="group_key_file",
+        type=Path,
+        metavar="FILE",
+        help="let only the holders of one of its keys join",
+    )
+    add("--no-share", dest="share", action="store_false", help="never send one copy for a LAN")
+
+
 def options_from(args: argparse.Namespace) -> Options:
+    joining = ("accept", "join_port", "group_key_file", "share")
     return Options(
+        **{name: getattr(args, name) for name in joining if name in args},
         address=args.address,
         interface=args.interface,
         source_port=args.port,

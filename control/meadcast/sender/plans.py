@@ -11,6 +11,8 @@ from ipaddress import IPv6Address
 from typing import NamedTuple
 
 from meadcast.planning import Hop, Mtu, Plan, Planner, Tree, build_tree
+from meadcast.planning.model import Share
+from meadcast.planning.sharing import Sharer
 from meadcast.sender.batch import Batch, Outlet, Ways
 from meadcast.wire import Receiver
 
@@ -36,6 +38,8 @@ class Knowledge(NamedTuple):
     interfaces: Mapping[IPv6Address, int]
     absent: Set[IPv6Address]  # receivers who are sent nothing, as their next hop does not answer
     reasons: Mapping[IPv6Address, str]  # for those whose paths or MTUs failed checks have limited
+    shares: Sequence[Share] = ()
+    number: int = 0  # from which the shares' groups follow
 
 
 @dataclass(eq=False)
@@ -43,6 +47,7 @@ class Edition:
     """The plans for one tree, by class of sizes. A datagram is sent from one edition only."""
 
     knowledge: Knowledge
+    planner: Planner
     tree: Tree
     ways: Ways
     unicast: Batch
@@ -146,23 +151,31 @@ class Plans:
     def _edition(self, knowledge: Knowledge) -> Edition:
         present = tuple(r for r in knowledge.receivers if r.address not in knowledge.absent)
         withheld = len(knowledge.receivers) - len(present)
-        ways = Ways(knowledge.source, knowledge.mtu, knowledge.interfaces, withheld)
+        ways = Ways(
+            knowledge.source, knowledge.mtu, knowledge.interfaces, withheld, knowledge.number
+        )
         if self._asked:
             # The largest size that went as MEADcast, if any did: its plan serves all for a start.
             last = self.current
-            used = [(bool(plan.packets), last.seen(sizes)[-1]) for sizes, plan in last.plans()]
+            used = [
+                (bool(plan.packets or plan.shares), last.seen(sizes)[-1])
+                for sizes, plan in last.plans()
+            ]
             self._expected_size = max(used)[1]
         tree = build_tree(present, knowledge.paths)
         unicast = Batch(Plan(unicast=present), ways, self._outlet)
-        edition = Edition(knowledge, tree, ways, unicast, self._expected_size)
+        planner = self._planner
+        if knowledge.shares:
+            planner = Sharer(planner, knowledge.shares, knowledge.number)
+        edition = Edition(knowledge, planner, tree, ways, unicast, self._expected_size)
         self._add(edition, knowledge.mtu.size_class(self._expected_size))
         return edition
 
     def _add(self, edition: Edition, sizes: range) -> None:
         batch = edition.unicast
         try:
-            plan = self._planner.plan(edition.tree, sizes[-1], edition.knowledge.mtu)
-            if plan.packets:
+            plan = edition.planner.plan(edition.tree, sizes[-1], edition.knowledge.mtu)
+            if plan.packets or plan.shares:
                 batch = Batch(plan, edition.ways, self._outlet)
         except Exception as error:  # the planner may be the user's own, and data must go on
             _log.error("planning failed (%r): sending unicast", error)

@@ -37,7 +37,7 @@ def parse_receiver(entry: str | Receiver, port: int | None) -> Receiver:
 
 
 def parse_arguments(
-    arguments: list[str], files: Iterable[Path], port: int | None = None
+    arguments: list[str], files: Iterable[Path], port: int | None = None, may_be_empty: bool = False
 ) -> tuple[list[Receiver], int | None]:
     """The receivers of a command line and its files, and the port if that is its last word."""
     words = [word for argument in arguments for word in receiver_file.WORD.findall(argument)]
@@ -50,6 +50,8 @@ def parse_arguments(
     receivers = dict.fromkeys(parse_receiver(word, port) for word in words)
     for path in files:
         receivers |= dict.fromkeys(read_receivers(path, port))
+    if may_be_empty and not receivers:
+        return [], port
     if not receivers and files:
         raise MeadcastError(
             f"no receivers in {files[0]}; a line that starts with # or ; is a comment"

@@ -61,7 +61,7 @@ class TunSender(Sender):
 
     def relist(self, receivers: Collection[Receiver]) -> tuple[int, int]:
         """Replaces those that it was started with. Returns how many joined, and how many left."""
-        members = set(self.receivers)
+        members = set(self._monitor.listed.all)
         joining = [receiver for receiver in receivers if receiver not in members]
         leaving = (self._listed & members).difference(receivers)
         self._monitor.change(joining, leaving)
@@ -85,6 +85,7 @@ class TunSender(Sender):
             return {"receivers": len(self.receivers)}
         if command == "wait":
             self.wait()
+            self.wait_shared()
         elif command != "status":
             raise MeadcastError(f"no command {command[:20]!r}: use status, wait, join or leave")
         return self.status()

@@ -5,6 +5,7 @@ from itertools import groupby
 from typing import Any
 
 from meadcast.planning import Node, Packet, Plan, format_plan, format_tree
+from meadcast.sender.joins.desk import Desk
 from meadcast.sender.journal import Journal
 from meadcast.sender.monitor import Monitor
 from meadcast.sender.plans import Edition
@@ -17,7 +18,11 @@ _DISCOVERY_PACKET = IPV6_SIZE + header_size(1)
 
 
 def describe(
-    edition: Edition, transmitter: Transmitter, monitor: Monitor, journal: Journal
+    edition: Edition,
+    transmitter: Transmitter,
+    monitor: Monitor,
+    journal: Journal,
+    desk: Desk | None,
 ) -> dict[str, Any]:
     knowledge, discovery = edition.knowledge, asdict(monitor.discovery.counters)
     return {
@@ -28,6 +33,7 @@ def describe(
             format_receiver(receiver): state._asdict() | {"via": state.via and str(state.via)}
             for receiver, state in states_of(edition, monitor).items()
         },
+        "join_port": desk and desk.door.port,
         "saving": journal.saving(),
         "mtu": knowledge.mtu.link,
         "path_mtus": {str(address): mtu for address, mtu in knowledge.mtu.paths.items()},
@@ -44,11 +50,23 @@ def describe(
             "receipts": monitor.checks.receipts,
             "checks_failed": monitor.limits.failures,
             "trial_bytes": monitor.limits.trial_bytes,
+            **(_join_counters(desk) if desk else {}),
         },
         "tree": _node(edition.tree.root),
         "plans": [_plan(sizes, plan) for sizes, plan in edition.plans()],
         "tree_text": format_tree(edition.tree),
         "plan_text": format_plans(edition),
+    }
+
+
+def _join_counters(desk: Desk) -> dict[str, int]:
+    return {
+        "joins": desk.joins,
+        "leaves": desk.leaves,
+        "leases_expired": desk.expiries,
+        "joins_refused": desk.door.refused,
+        "join_messages_ignored": desk.door.ignored,
+        "confirmations_failed": desk.confirmations.failures,
     }
 
 
@@ -80,6 +98,7 @@ def _plan(sizes: range, plan: Plan) -> dict[str, Any]:
         "sizes": [sizes[0], sizes[-1]],
         "packets": [_packet(packet) for packet in plan.packets],
         "unicast": [format_receiver(receiver) for receiver in plan.unicast],
+        "shares": [[format_receiver(member) for member in share.members] for share in plan.shares],
     }
 
 

@@ -33,7 +33,10 @@ def _states(status: dict[str, Any], everything: bool) -> list[str]:
     groups = defaultdict(list)
     for name, state in status.get("states", {}).items():
         way = f"via {state['via']}" if state["via"] else "unicast"
-        words = [state["trouble"], way + f" ({state['why']})" * bool(state["why"])]
+        if state.get("shared"):
+            way = "one copy for the LAN" + f" via {state['via']}" * bool(state["via"])
+        words = [state["trouble"], "joined" * state.get("joined", False)]
+        words.append(way + f" ({state['why']})" * bool(state["why"]))
         groups[not state["trouble"], not state["why"], ", ".join(filter(None, words))].append(name)
     for address, mtu in status["path_mtus"].items():
         groups[True, False, f"path MTU {mtu}"].append(address)

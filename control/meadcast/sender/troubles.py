@@ -3,11 +3,13 @@
 from collections.abc import Mapping, Set
 from ipaddress import IPv6Address
 
+from meadcast.joining.messages import SAMPLE_PORT
 from meadcast.sender.datagram import destination_port
 from meadcast.sender.receivers import ANY_PORT
 from meadcast.wire import IPV6_SIZE, Receiver
 
 UNREACHABLE, PORT_CLOSED, NO_ROUTE = "unreachable", "port closed", "no route"
+UNCONFIRMED = "confirms no data"
 
 _PORT_UNREACHABLE = 4
 # Hosts send few errors, so one is believed until this much time and data have drawn no other.
@@ -31,6 +33,8 @@ class Troubles:
         now: float,
     ) -> None:
         own = ports.get(address := IPv6Address(quote[24:IPV6_SIZE]), set())
+        if destination_port(quote) == SAMPLE_PORT not in own:
+            return
         if code == _PORT_UNREACHABLE:
             trouble, own = PORT_CLOSED, own & {destination_port(quote), ANY_PORT}
         else:  # a firewall may refuse discovery and pass data
