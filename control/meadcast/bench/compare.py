@@ -25,14 +25,15 @@ from meadcast.rivals.frm import Frm
 from meadcast.rivals.hbh import Hbh
 from meadcast.rivals.omcp import Omcp
 from meadcast.schemes import Scheme
-from meadcast.schemes.meadcast import Meadcast
+from meadcast.schemes.meadcast import Joining, Meadcast
 from meadcast.schemes.multicast import Multicast
 from meadcast.schemes.unicast import Unicast
 from meadcast.topology import Topology, edit
 
 # Those with the same program are together, as changing it takes time.
 SCHEMES: dict[str, Scheme] = {
-    scheme.name: scheme for scheme in (Unicast(), Meadcast(), Omcp(), Multicast(), Frm(), Hbh())
+    scheme.name: scheme
+    for scheme in (Unicast(), Meadcast(), Joining(), Omcp(), Multicast(), Frm(), Hbh())
 }
 
 _SIZE = 1000
@@ -48,9 +49,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=str.lower,
         choices=SCHEMES,
-        default=list(SCHEMES),
         metavar="NAME",
-        help=f"of {', '.join(SCHEMES)} (default: all; unicast always runs)",
+        help=f"of {', '.join(SCHEMES)} (default: all, but `joined` only with several"
+        " receivers on a LAN; unicast always runs)",
     )
     add(
         "--deployment",
@@ -68,7 +69,8 @@ def run(args: argparse.Namespace) -> int:
     (group,) = USE_CASES["uc1"].groups(args.per_stub)
     target, campus, progress = output.prepare(args), topology.load(TOPOLOGY), Progress()
     conditions = Conditions(group, _SIZE, _RATES[target], _FAILING)
-    schemes = [s for name, s in SCHEMES.items() if name in (Unicast.name, *args.schemes)]
+    names = args.schemes or [name for name in SCHEMES if name != Joining.name or args.per_stub > 1]
+    schemes = [s for name, s in SCHEMES.items() if name in (Unicast.name, *names)]
     shares = sorted({100, *args.deployment}, reverse=True)
     capable = {share: upgraded(campus, share, args.seed) for share in shares}
     # Unicast runs at every share, because the outage of the others is read against its own.

@@ -47,6 +47,7 @@ class Experiment:
     volume: int = 0  # of the transfer over limited links; 0 makes none
     link_rate: float = 10e6
     discovery: bool = False  # whether to measure its bytes on all links
+    joined: bool = False  # whether the receivers join by themselves
 
     @property
     def title(self) -> str:
@@ -85,7 +86,7 @@ class Experiment:
     def prediction(self) -> Prediction:
         if self.size is not None and self.size < MIN_SIZE:
             raise MeadcastError(f"a numbered datagram has at least {MIN_SIZE} bytes")
-        return Predictor(self.topology, self.groups, self.planner).predict(self.size)
+        return Predictor(self.topology, self.groups, self.planner, self.joined).predict(self.size)
 
     def stream(self, scheme: str, target: Target) -> tuple[int, float, int]:
         """The size of a scheme's datagrams, how many each sender sends a second, and in all."""

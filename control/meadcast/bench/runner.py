@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from meadcast.bench import measuring
-from meadcast.bench.experiment import Experiment
+from meadcast.bench.experiment import SCHEMES, Experiment
 from meadcast.bench.measuring import Measurement
 from meadcast.bench.progress import Progress
 from meadcast.bench.stage import Stage
@@ -16,7 +16,7 @@ from meadcast.bench.transfer_time import Transfer, transfer
 from meadcast.lab import Target
 from meadcast.schemes import Scheme, Session
 from meadcast.schemes.fabric import ROUTER
-from meadcast.schemes.meadcast import Meadcast, Sending
+from meadcast.schemes.meadcast import Joining, Meadcast, Sending
 from meadcast.schemes.multicast import Multicast
 from meadcast.schemes.unicast import Unicast
 from meadcast.sender.options import Options
@@ -51,7 +51,7 @@ class _Step(NamedTuple):
     @property
     def key(self) -> Hashable:
         """Equal for steps that would measure the same."""
-        each, ours = self.experiment, self.scheme.name == Meadcast.name
+        each, ours = self.experiment, isinstance(self.scheme, Meadcast)
         stream = self.scheme.name, tuple(each.groups), self.size, self.rate, self.datagrams
         network = id(each.network), each.support if self.scheme.partial else ()
         sender = (each.sender_options, each.discovery) if ours else ()
@@ -83,16 +83,16 @@ def run_all(
             with stage.surviving(_describe(step), failures):
                 outcomes[step.key] = _run(stage, step)
     return [
-        {step.scheme.name: outcomes[step.key] for step in row}
+        {name: outcomes[step.key] for name, step in zip(each.schemes, row, strict=True)}
         if all(step.key in outcomes for step in row)
         else None
-        for row in steps
+        for each, row in zip(experiments, steps, strict=True)
     ]
 
 
 def _step(experiment: Experiment, name: str, target: Target) -> _Step:
-    schemes = (Unicast(), Meadcast(experiment.sender_options), Multicast())
-    scheme = next(scheme for scheme in schemes if scheme.name == name)
+    ours = (Joining if experiment.joined else Meadcast)(experiment.sender_options)
+    scheme = dict(zip(SCHEMES, (Unicast(), ours, Multicast()), strict=True))[name]
     size, rate, count = experiment.stream(name, target)
     if name != Meadcast.name and not experiment.baseline_rate:
         count = min(count, max(10, round(rate * _BASELINE_SECONDS)))
@@ -104,7 +104,7 @@ def _step(experiment: Experiment, name: str, target: Target) -> _Step:
 def _describe(step: _Step) -> str:
     each = step.experiment
     receivers = len(each.groups[0].receivers)
-    words = [*each.support, *each.planning] if step.scheme.name == Meadcast.name else []
+    words = [*each.support, *each.planning] if isinstance(step.scheme, Meadcast) else []
     return (
         f"{each.title}, {receivers} receivers: {' '.join([step.scheme.title, *words])} "
         f"at {8 * step.size * step.rate / 1e6:.2g} Mbit/s"
@@ -114,7 +114,7 @@ def _describe(step: _Step) -> str:
 def _run(stage: Stage, step: _Step) -> Outcome:
     each, scheme = step.experiment, step.scheme
     fabric = stage.fabric(step.topology, None if scheme.program == ROUTER else scheme.program)
-    ours, discovery = scheme.name == Meadcast.name, {}
+    ours, discovery = isinstance(scheme, Meadcast), {}
     idle = measuring.idle_rate(fabric.lab, _IDLE_SECONDS) if ours and each.discovery else 0
     with contextlib.ExitStack() as started:
         sessions, since = [], time.monotonic()

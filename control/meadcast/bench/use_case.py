@@ -4,7 +4,7 @@ uc1 to uc4 are the thesis's use cases on its campus. With `everyone`, one host s
 others, on the campus or on a topology of your own.
 
 example:
-  meadcast bench uc1 --per-stub 5 --json
+  meadcast bench uc1 --per-stub 5 --joined --json
   meadcast bench uc1 --per-stub 5 --rate 5M --seconds 20 --out out
   meadcast bench uc2 --support L2+L3 --planner thesis --max 20
   meadcast bench uc3 --seconds 10
@@ -50,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser, case: str) -> None:
     usual = "all" if case == EVERYONE else "1"
     add("--per-stub", type=positive(int), metavar="N", help=f"receivers on each LAN ({usual})")
     add("--support", metavar="WHERE", help="the capable routers: all, L1, L2+L3 or names", **words)
+    add("--joined", action="store_true", help="receivers join, so that each LAN shares one copy")
     if case == EVERYONE:
         add("--topology", default=TOPOLOGY, help="a file or a name (%(default)s)")
         add("--sender", metavar="HOST", help="default: the first host, or UC1's on the campus")
@@ -145,6 +146,7 @@ def _experiment(args: argparse.Namespace) -> Experiment:
         volume=1000 * args.transfer,
         link_rate=args.link_rate,
         discovery=args.discovery,
+        joined=args.joined,
     )
     if experiment.volume and len(experiment.groups) > 1:
         raise MeadcastError(

@@ -7,8 +7,9 @@ benchmarks:
   uc3        its conference, in which every member sends
   uc4        its game
   everyone   one host sends to all the others, on the campus or your own topology
-  compare    six schemes side by side, at 20% to 100% deployment
+  compare    the schemes side by side, at 20% to 100% deployment
   outages    how long a stream stops when something fails
+  joins      a large group of receivers that join, leave and share copies
   speed      the highest packet rate of each switch
   sender     the sender's speed
   planning   time and memory to plan for a large group
@@ -22,7 +23,7 @@ import argparse
 import importlib
 
 _USE_CASES = ("uc1", "uc2", "uc3", "uc4", "everyone")
-_OTHERS = ("compare", "outages", "speed", "sender", "planning", "startup")
+_OTHERS = ("compare", "outages", "joins", "speed", "sender", "planning", "startup")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

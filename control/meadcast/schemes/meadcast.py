@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Iterator, Sequence
 
 from meadcast.lab import Lab
+from meadcast.lab.joins import joined
 from meadcast.lab.sending import RunningSender, has_tun, running_sender
 from meadcast.schemes import Fabric, Group, Scheme, Session, Traits
 from meadcast.sender.options import DEFAULT_PROBE_INTERVAL, Options
@@ -41,5 +42,25 @@ class Meadcast(Scheme):
     def start(self, fabric: Fabric, group: Group, port: int) -> Iterator[Session]:
         lab = fabric.lab
         with running_sender(lab, *group, port, self._options, has_tun()) as sender:
+            sender.wait()
+            yield Sending(lab, group, port, sender)
+
+
+class Joining(Meadcast):
+    """Every receiver joins by itself, so that those of one LAN can share a copy."""
+
+    name, title = "joined", "MEADcast, joined"
+    traits = Meadcast.traits._replace(
+        receivers="`meadcast join`, beside the application",
+        control=f"{Meadcast.traits.control}; a sample and its confirmations every 2 s",
+    )
+
+    @contextlib.contextmanager
+    def start(self, fabric: Fabric, group: Group, port: int) -> Iterator[Session]:
+        lab, options = fabric.lab, [*self._options, "--accept", "::/0"]
+        with (
+            running_sender(lab, group.sender, [], port, options, has_tun()) as sender,
+            joined(lab, group.sender, group.receivers, port),
+        ):
             sender.wait()
             yield Sending(lab, group, port, sender)
