@@ -110,7 +110,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         (("-I", "--interval"), Options.interval, "time between rounds; 0 discovers once"),
         (("-T", "--timeout"), Options.timeout, "longest wait for a response"),
     ):
-        add(*flags, type=float, default=default, metavar="SECONDS", help=f"{meaning} ({default})")
+        add(*flags, type=float, default=default, metavar="SECONDS", help=f"{meaning} (%(default)s)")
     add("-w", "--wait", action="store_true", help="start discovery with the first datagram")
     add(
         "--probe-interval",

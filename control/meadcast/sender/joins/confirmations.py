@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Protocol
 
+from meadcast.joining.messages import LEASE_SECONDS
 from meadcast.sender.joins.leases import Lease
 from meadcast.sender.joins.samples import Way
 from meadcast.wire import IPV6_UDP_SIZE, MIN_MTU
@@ -20,6 +21,7 @@ _PATIENCE, _RETRY_GAP, _SILENCE = 0.2, 0.08, 1
 _MISSES = 8  # as many as discovery allows, for the same random loss
 _FIRST_TRIAL, _LONGEST_TRIAL_GAP, _PAUSE = 3, 60, 60
 _TICK = 0.05
+_GONE = 5  # seconds with no report: longer than a full queue on a slow link delays one
 
 
 class Post(Protocol):
@@ -115,7 +117,8 @@ class Confirmations:
                 self._step_down(lease, way, now)
         elif now > doubt.asked + _SILENCE:  # its lease will run out, unless it is only slow
             del self._doubts[lease]
-            if doubt.way.shared and self._post.is_listed(lease):  # it may be gone, and its user not
+            gone = now > lease.expires - LEASE_SECONDS + _GONE
+            if gone and doubt.way.shared and self._post.is_listed(lease):  # and still owed data
                 self._post.unshare(lease)
 
     def _step_down(self, lease: Lease, way: Way, now: float) -> None:
