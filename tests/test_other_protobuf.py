@@ -49,10 +49,15 @@ def test_sending_joining_and_files_work(clashing, make_lab, needs_tun, tmp_path,
     def meadcast(start, host, arguments):
         return start(host, [*MEADCAST, *arguments.split()], env=clashing, cwd=tmp_path)
 
-    with meadcast(lab.spawn, "c1001", "send c3001 5001") as sender:
+    with meadcast(lab.spawn, "c1001", "send --accept fd14::/16 c3001 5001") as sender:
         try:
             eventually(lambda: meadcast(lab.run, "c1001", "group wait").returncode == 0)
             assert meadcast(lab.run, "c1001", "group join c5002").stdout == "2 receiver(s)\n"
+            with meadcast(lab.spawn, "c6004", "join c1001 5001") as member:
+                try:
+                    eventually(lambda: "60:4]" in meadcast(lab.run, "c1001", "group list").stdout)
+                finally:
+                    member.terminate()
         finally:
             sender.terminate()
 
