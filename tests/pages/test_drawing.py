@@ -76,8 +76,9 @@ def test_a_switchs_words_stay_text(browser, show):
 
 
 def test_a_large_group_is_drawn_as_counts(browser, show):
-    served = {"via": "fd00::1", "why": "", "trouble": ""}
-    states = {f"[fd00:1::{n:x}]:5001": served for n in range(9_000)}
+    served = {"via": "fd00::1", "why": "", "trouble": "", "joined": False, "shared": False}
+    next_door = served | {"via": None, "joined": True, "shared": True}
+    states = {f"[fd00:1::{n:x}]:5001": served if n > 1 else next_door for n in range(9_000)}
     states |= {f"[fd00:2::{n:x}]:5001": served | {"via": None, "why": "far"} for n in range(1_000)}
     router = {"router": "fd00::1", "hop": 1, "receivers": list(states), "routers": []}
     tree = {"receivers": [], "routers": [router]}
@@ -85,6 +86,7 @@ def test_a_large_group_is_drawn_as_counts(browser, show):
     show(without_refresh(SenderPage().render(status, 0)))
     labels = {"sender", "fd00::1", "9,000 by MEADcast", "1,000 by unicast"}
     assert set(browser.each(".node > text")) == labels
+    assert browser.tiles()["share a copy with their LAN"] == "2"
     assert browser.rows("Unicast and trouble")[-1] == ["and 950 more", "unicast", "far"]
 
 

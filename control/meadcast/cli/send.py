@@ -61,7 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--listen",
         action="append",
         metavar="ADDRESS",
-        help="serve /status and /metrics at PORT, HOST:PORT or on the socket at a path",
+        help="serve a page, /status and /metrics at PORT, HOST:PORT or the path of a socket",
     )
     add("--control", metavar="PATH", help="a file for the control socket (default: found by --tun)")
     add("--print-tree", action="store_true", help="print the tree whenever it changes")

@@ -30,11 +30,12 @@ class SenderPage:
     def render(self, status: _Json, now: float) -> str:
         states, saving = status["states"], status["saving"]
         kinds = [_kind(state) for state in states.values()]
-        troubled = kinds.count("down")
+        troubled, shared = kinds.count("down"), sum(state["shared"] for state in states.values())
         figures = tiles(
             ("idle" if saving is None else f"{saving:z.0%}", "of upstream bytes saved now", ""),
             (f"{kinds.count('receiver'):,} of {len(kinds):,}", "receivers by MEADcast", ""),
             (f"{kinds.count('direct'):,}", "by unicast", ""),
+            *[(f"{shared:,}", "share a copy with their LAN", "")] * bool(shared),
             (f"{troubled:,}", "in trouble", "bad" * bool(troubled)),
         )
         reading = self._counters.read(status["counters"], now)
@@ -51,12 +52,19 @@ class SenderPage:
 
 
 def _kind(state: _Json) -> str:
-    return "down" if state["trouble"] else "receiver" if state["via"] else "direct"
+    return "down" if state["trouble"] else "direct" if _way(state) == "unicast" else "receiver"
+
+
+def _way(state: _Json) -> str:
+    """On the sender's own LAN, a shared copy passes no router."""
+    return "its LAN's copy" if state["shared"] else "MEADcast" if state["via"] else "unicast"
 
 
 def _story(state: _Json) -> str:
-    way = f"MEADcast from {state['via']}" if state["via"] else "unicast"
-    return "; ".join(filter(None, (state["trouble"], way, state["why"])))
+    way = _way(state) + f" from {state['via']}" * bool(state["via"])
+    return "; ".join(
+        filter(None, (state["trouble"], "joined" * state["joined"], way, state["why"]))
+    )
 
 
 def _exceptions(states: Mapping[str, _Json]) -> Element:
@@ -64,10 +72,8 @@ def _exceptions(states: Mapping[str, _Json]) -> Element:
     by_story = defaultdict(list)
     for receiver, state in sorted(states.items(), key=lambda item: not item[1]["trouble"]):
         if state["why"] or _kind(state) != "receiver":
-            way = "MEADcast" if state["via"] else "unicast"
-            by_story[way, "; ".join(filter(None, (state["trouble"], state["why"])))].append(
-                receiver
-            )
+            why = "; ".join(filter(None, (state["trouble"], state["why"])))
+            by_story[_way(state), why].append(receiver)
     rows = []
     for story, receivers in itertools.islice(by_story.items(), _LISTED):
         rows += [(receiver, *story) for receiver in receivers[:_LISTED]]

@@ -16,11 +16,12 @@ from prometheus_client.registry import Collector, CollectorRegistry
 
 from meadcast import web
 from meadcast.pages.sender_page import SenderPage
+from meadcast.sender.troubles import UNCONFIRMED
 
 Status = dict[str, Any]
 
 _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
-_STATES = ("meadcast", "unicast", "unreachable", "port closed", "no route")
+_STATES = ("meadcast", "unicast", "unreachable", "port closed", "no route", UNCONFIRMED)
 
 
 @contextlib.contextmanager
@@ -61,7 +62,7 @@ class _Metrics(Collector):
         for name, value in self._status["counters"].items():
             yield CounterMetricFamily(f"meadcast_sender_{name}", name.replace("_", " "), value)
         counts = Counter(
-            state["trouble"] or ("meadcast" if state["via"] else "unicast")
+            state["trouble"] or ("meadcast" if state["via"] or state["shared"] else "unicast")
             for state in self._status["states"].values()
         )
         receivers = GaugeMetricFamily("meadcast_sender_receivers", "by state", labels=["state"])
