@@ -92,7 +92,7 @@ control RouterIngress(inout headers_t hdr, inout metadata_t meta,
         }
         Routing.apply(hdr, meta.ip);
         if (is_data) {
-            ServeRun.apply(meta, standard);
+            ServeRun.apply(hdr, meta, standard);
         } else if (meta.group != 0) {
             ShareOnLan.apply(hdr, meta);
         }

@@ -1,8 +1,11 @@
 // Unicast forwarding.
 //
 //   routes ──to_router──────────────────▶ port
-//          └─to_lan──▶ neighbours ──hit─▶ port
-//                                 └miss─▶ the controller is asked to solicit
+//          ├─to_lan──▶ neighbours ──hit─▶ port
+//          │                      └miss─▶ the controller is asked to solicit
+//          └─to_kernel──────────────────▶ a kernel beside the pipeline, which routes it
+
+const port_t KERNEL_PORT = RECIRCULATION_PORT - 1;
 
 // Runs on the first pass only, so a copy loses one however many passes it takes.
 control HopLimit(inout headers_t hdr, inout ip_state_t ip, inout standard_metadata_t standard) {
@@ -32,10 +35,19 @@ control Routing(in headers_t hdr, inout ip_state_t ip) {
         ip.mtu = mtu;
     }
 
+    // The kernel finds the next hop. `route` is a route_t, and may even be NONE. A LAN's copy for
+    // all its hosts has no route, so the source MAC tells the kernel's number for the interface.
+    action to_kernel(bit<2> route, bit<32> interface, bit<16> mtu) {
+        ip.route = (route_t) route;
+        ip.port = KERNEL_PORT;
+        ip.source_mac = (mac_t) interface;
+        ip.mtu = mtu;
+    }
+
     // Where each prefix is: behind another router, or on a LAN of this one.
     table routes {
         key = { hdr.ipv6.destination: lpm @name("destination") @format(IPV6_ADDRESS); }
-        actions = { to_router; to_lan; @defaultonly NoAction; }
+        actions = { to_router; to_lan; to_kernel; @defaultonly NoAction; }
         const default_action = NoAction;
         size = 16384;
     }
@@ -60,7 +72,9 @@ control NextHop(inout headers_t hdr, inout ip_state_t ip, inout standard_metadat
     }
 
     apply {
-        if (ip.route == route_t.NONE || (bit<32>) ip.port >= FRONT_PORTS) {
+        if (ip.port == KERNEL_PORT) {
+            // Whatever stands in the packet's way is the kernel's to find, and to report.
+        } else if (ip.route == route_t.NONE || (bit<32>) ip.port >= FRONT_PORTS) {
             drop(drop_reason_t.NO_ROUTE);
         } else if (hdr.ipv6.payload_length |+| IPV6_BYTES > ip.mtu) {
             Bounce.apply(hdr, ip, standard, ICMP_PACKET_TOO_BIG, drop_reason_t.TOO_BIG);

@@ -19,7 +19,8 @@ const bit<8> KEEP_ON_CLONE         = 2;
 enum bit<2> route_t {
     NONE   = 0,
     ROUTER = 1,
-    LAN    = 2
+    LAN    = 2,
+    SHARED = 3   // on a link of this router that may hold hosts and routers alike
 }
 
 struct ip_state_t {

@@ -111,7 +111,7 @@ control AddressRun(inout headers_t hdr, in metadata_t meta) {
     }
 }
 
-control ServeRun(inout metadata_t meta, inout standard_metadata_t standard) {
+control ServeRun(in headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
     apply {
         bit<8> after_first = meta.run_end - meta.run_start - 1;
         bool too_few = meta.meadcast.split && after_first == 1;
@@ -123,8 +123,10 @@ control ServeRun(inout metadata_t meta, inout standard_metadata_t standard) {
         too_few = too_few && !has_mark(meta.meadcast, meta.run_start, meta.run_end);
         // The last-hop guard: a list is never handed to a host. With no route to the run's
         // first address, its other receivers may still have one.
+        bool to_host = meta.ip.route == route_t.LAN ||
+            (meta.ip.route == route_t.SHARED && !has(hdr.meadcast.reserved, TO_ROUTER));
         bool dead_end = meta.ip.route == route_t.NONE ||
-            (meta.ip.route == route_t.LAN && has(meta.settings.capabilities, LAST_HOP_GUARD));
+            (to_host && has(meta.settings.capabilities, LAST_HOP_GUARD));
 
         if (meta.own_run || too_few || dead_end) {
             if (!meta.own_run && !too_few) {
