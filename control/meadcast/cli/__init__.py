@@ -22,6 +22,7 @@ _COMMANDS = {
     "group": "change or inspect a running sender's group",
     "send-file": "send a file to a group",
     "receive-file": "receive a file over plain UDP",
+    "router": "make this Linux router MEADcast-capable",
     "controller": "program the switches of a topology and keep them so",
     "status": "show switches, links, packets and drops",
     "shell": "open p4runtime-shell on a running switch",

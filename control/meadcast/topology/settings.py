@@ -11,16 +11,17 @@ from meadcast.keyfile import read_keys
 from meadcast.topology.document import Node
 from meadcast.topology.model import Mode, Settings
 
+MAX_PREFIXES = 256
+
 _MAX_RATE = 1_000_000_000
-_MAX_ALLOWED_SENDERS = 256
 
 
 def _allowed_senders(node: Node) -> tuple[IPv6Network, ...] | None:
     if node.value == "lans":
         return None
     entries = [node] if isinstance(node.value, str) and not node.is_empty else node.items()
-    if len(entries) > _MAX_ALLOWED_SENDERS:
-        node.fail(f"more than the limit of {_MAX_ALLOWED_SENDERS} allowed senders")
+    if len(entries) > MAX_PREFIXES:
+        node.fail(f"more than the limit of {MAX_PREFIXES} allowed senders")
     return tuple(dict.fromkeys(entry.prefix() for entry in entries))
 
 
@@ -78,14 +79,18 @@ def key_file(written: Mapping[str, Node], directory: Path) -> Path | None:
     return directory / written["key_file"].matching(r"[^\0\n]+", "a file name")
 
 
+def only_key(path: Path) -> bytes:
+    keys = read_keys(path)
+    if len(keys) != 1:
+        raise MeadcastError(f"a router holds one key, but {path} has {len(keys)}")
+    return keys[0]
+
+
 def _key_in(path: Path, mention: Node) -> bytes:
     try:
-        keys = read_keys(path)
+        return only_key(path)
     except MeadcastError as error:
         mention.fail(str(error))
-    if len(keys) != 1:
-        mention.fail(f"a router holds one key, but {path} has {len(keys)}")
-    return keys[0]
 
 
 def write(settings: Settings) -> dict[str, Any]:
