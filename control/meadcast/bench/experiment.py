@@ -37,6 +37,7 @@ class Experiment:
     sender: str | None = None  # these two for EVERYONE
     receivers: tuple[str, ...] = ()
     support: tuple[str, ...] = ()
+    linux: str = ""  # the routers that run `meadcast router`
     planning: tuple[str, ...] = ()  # flags of the planner
     interval: float | None = None  # between rounds of discovery
     size: int | None = None
@@ -56,7 +57,8 @@ class Experiment:
 
     @cached_property
     def topology(self) -> Topology:
-        return with_support(self.network, self.support) if self.support else self.network
+        network = with_support(self.network, self.support) if self.support else self.network
+        return edit.deploy(network, linux=self.linux) if self.linux else network
 
     @cached_property
     def fully_deployed(self) -> Topology:

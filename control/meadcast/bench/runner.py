@@ -53,7 +53,7 @@ class _Step(NamedTuple):
         """Equal for steps that would measure the same."""
         each, ours = self.experiment, isinstance(self.scheme, Meadcast)
         stream = self.scheme.name, tuple(each.groups), self.size, self.rate, self.datagrams
-        network = id(each.network), each.support if self.scheme.partial else ()
+        network = id(each.network), (each.support, each.linux) if self.scheme.partial else ()
         sender = (each.sender_options, each.discovery) if ours else ()
         return stream, network, sender, each.volume, each.link_rate
 

@@ -50,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser, case: str) -> None:
     usual = "all" if case == EVERYONE else "1"
     add("--per-stub", type=positive(int), metavar="N", help=f"receivers on each LAN ({usual})")
     add("--support", metavar="WHERE", help="the capable routers: all, L1, L2+L3 or names", **words)
+    add("--linux", metavar="ROUTERS", default="", help="these run `meadcast router`, as in a lab")
     add("--joined", action="store_true", help="receivers join, so that each LAN shares one copy")
     if case == EVERYONE:
         add("--topology", default=TOPOLOGY, help="a file or a name (%(default)s)")
@@ -136,6 +137,7 @@ def _experiment(args: argparse.Namespace) -> Experiment:
         sender=args.sender or (USE_CASES["uc1"].sender if on_campus else None),
         receivers=tuple(args.receivers),
         support=tuple(args.support),
+        linux=args.linux,
         planning=planning_flags(args),
         interval=args.interval,
         size=args.size,

@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple, Self
 
+from meadcast.controller import query
 from meadcast.errors import MeadcastError
 from meadcast.lab import launch, limits, namespaces, readiness
 from meadcast.lab.capture import Capture
@@ -20,6 +21,7 @@ from meadcast.lab.locate import Home
 from meadcast.lab.processes import Target
 from meadcast.lab.relay import Relay
 from meadcast.lab.stream import Sink
+from meadcast.router.handback import hide_copies
 from meadcast.topology import Topology, edit, load
 from meadcast.wire import Wire
 
@@ -169,6 +171,13 @@ class Lab:
             self._relays[router] = Relay(self.directory / f"relay-{os.urandom(4).hex()}", connect)
         return f"unix:{self._relays[router].path}"
 
+    def router_status(self, router: str) -> dict[str, Any]:
+        """The state and counters of a Linux router that the lab runs `meadcast router` on."""
+        if router not in self._layout.linux_routers:
+            raise MeadcastError(f"the lab runs no `meadcast router` on {router}")
+        address = str(launch.router_socket(self._home, router))
+        return dict(query.status(address)["switches"][router])
+
     def _connect(self, address: str) -> socket.socket:
         host, _, port = address.rpartition(":")
         connection = self.open_socket(CONTROLLER, socket.AF_INET, socket.SOCK_STREAM)
@@ -198,6 +207,7 @@ class Lab:
     ) -> Capture:
         interface = self.interface(one, other)
         tap = self.open_socket(one, socket.AF_PACKET, socket.SOCK_RAW)
+        hide_copies(tap)
         return Capture(tap, interface, (one, other), file, limit)
 
     def processes(self) -> dict[str, int | None]:
@@ -257,7 +267,7 @@ class Lab:
         self._ask("impair", directions=directions, changes=changes)
 
     def kill(self, process: str) -> None:
-        """Ends a router's switch, or the `controller`, with no warning."""
+        """Ends a router's switch or `meadcast router`, or the `controller`, with no warning."""
         self._ask("kill", name=process)
 
     def restart(self, process: str, wait: bool = True) -> None:

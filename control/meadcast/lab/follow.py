@@ -39,5 +39,7 @@ class Follower:
 
 
 def _wiring(topology: Topology) -> object:
-    addresses = {name: router.address for name, router in topology.routers.items()}
+    addresses = {
+        name: (router.address, router.meadcast) for name, router in topology.routers.items()
+    }
     return Layout(topology).ends, set(topology.lans), addresses, topology.wire

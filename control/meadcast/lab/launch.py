@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import sys
+import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -26,6 +27,11 @@ def with_grpc_addresses(topology: Topology) -> Topology:
         for port, (name, router) in enumerate(topology.routers.items(), _FIRST_GRPC_PORT)
     }
     return replace(topology, routers=routers)
+
+
+def router_socket(home: Home, name: str) -> Path:
+    """Where a Linux router serves its status. A socket's path has no room for the longest names."""
+    return home.path / f"{name if len(name) <= 16 else zlib.crc32(name.encode())}.router"
 
 
 def _publish(home: Home, topology: Topology) -> None:

@@ -1,6 +1,6 @@
 """Which interfaces make up a topology, and in which namespace each lives. No I/O.
 
-Hosts and plain Linux routers have a namespace each. P4 switches, the bridges that are the LANs and
+Hosts and Linux routers have a namespace each. P4 switches, the bridges that are the LANs and
 the controller share one more, the fabric, in which only the loopback has addresses.
 """
 
@@ -40,6 +40,7 @@ class Layout:
             for index, name in enumerate(names)
         }
         self.switches = [name for name, r in topology.routers.items() if r.kind is Kind.P4]
+        self.linux_routers = [name for name, r in topology.routers.items() if r.meadcast]
         self.namespaces = dict.fromkeys([*names, CONTROLLER], FABRIC)
         for name in [*topology.routers, *topology.hosts]:
             self.namespaces[name] = FABRIC if name in self.switches else name

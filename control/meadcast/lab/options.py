@@ -25,21 +25,25 @@ def add_lab_options(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--capable", metavar="ROUTERS", help="only these are P4 switches")
     group.add_argument("--base", metavar="ROUTERS", default="", help="these have no extensions")
-    group.add_argument("--plain", metavar="ROUTERS", default="", help="these are Linux routers")
+    group.add_argument(
+        "--linux", metavar="ROUTERS", default="", help="these are Linux with `meadcast router`"
+    )
+    group.add_argument("--plain", metavar="ROUTERS", default="", help="these are Linux without it")
 
 
 def chosen_topology(args: argparse.Namespace) -> Topology:
     """`args.topology`, changed as the options ask."""
-    topology = edit.deploy(load(args.topology), args.capable, args.base, args.plain)
+    topology = edit.deploy(load(args.topology), args.capable, args.base, args.plain, args.linux)
     return replace(topology, wire=Wire(args.wire or topology.wire))
 
 
 def summary(lab: Lab) -> str:
-    kinds = [router.kind for router in lab.topology.routers.values()]
+    kinds = [(router.kind, router.meadcast) for router in lab.topology.routers.values()]
     switch = f"bmv2 ({BMV2})" if lab.target is Target.BMV2 else "the embedded switch"
     parts = [
-        (kinds.count(Kind.P4), "P4 router", f" on {switch}"),
-        (kinds.count(Kind.LINUX), "plain Linux router", ""),
+        (kinds.count((Kind.P4, False)), "P4 router", f" on {switch}"),
+        (kinds.count((Kind.LINUX, True)), "Linux router", " with `meadcast router`"),
+        (kinds.count((Kind.LINUX, False)), "plain Linux router", ""),
         (len(lab.topology.hosts), "host", ""),
     ]
     return ", ".join(f"{n} {noun}{'s' * (n > 1)}{tail}" for n, noun, tail in parts if n)

@@ -1,4 +1,4 @@
-"""A lab's switches and controller, as children that cannot outlive their supervisor."""
+"""A lab's switches, routers and controller, as children that cannot outlive their supervisor."""
 
 import contextlib
 import gc
@@ -10,7 +10,7 @@ import subprocess
 import sys
 import time
 import traceback
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from enum import StrEnum
 from functools import cached_property, partial
 from pathlib import Path
@@ -50,13 +50,15 @@ class Processes:
         layout: Layout,
         target: Target,
         controller_arguments: Sequence[str] | None,
+        networks: Mapping[str, int],
     ) -> None:
+        self._networks = networks
         self._home = home
         self._topology = topology
         self._layout = layout
         self._target = target
         self._controller_arguments = controller_arguments or ()
-        self.names = [*layout.switches]
+        self.names = [*layout.switches, *layout.linux_routers]
         if controller_arguments is not None and layout.switches:
             self.names.insert(0, CONTROLLER)
         self._pids: dict[str, int] = {}
@@ -82,7 +84,10 @@ class Processes:
             os.waitpid(pid, 0)
 
     def start(self, name: str) -> None:
-        main = self._controller() if name == CONTROLLER else self._switch(name)
+        if name in self._layout.linux_routers:
+            main = self._linux_router(name)
+        else:
+            main = self._controller() if name == CONTROLLER else self._switch(name)
         gc.freeze()  # Collections would touch, and so copy, the pages that the children share.
         parent = os.getpid()
         pid = os.fork()
@@ -103,8 +108,12 @@ class Processes:
             os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
             os.dup2(log, 1)
             os.dup2(log, 2)
+            if name in self._layout.linux_routers:
+                namespaces.join(namespaces.current("user"), self._networks[name])
             os.closerange(3, resource.getrlimit(resource.RLIMIT_NOFILE)[0])
-            namespaces.name_process(f"switch {name}")
+            namespaces.name_process(
+                f"{'switch' if name in self._layout.switches else 'router'} {name}"
+            )
             status = main()
         except BaseException:
             traceback.print_exc()
@@ -116,6 +125,11 @@ class Processes:
         command += [str(self._home.topology_file), "--listen", str(self._home.controller_socket)]
         command += self._controller_arguments
         return partial(os.execv, command[0], command)
+
+    def _linux_router(self, name: str) -> Callable[[], int]:
+        from meadcast.lab import linux_routers  # once for all of them, as with the embedded switch
+
+        return partial(linux_routers.serve, self._home, name)
 
     def _switch(self, name: str) -> Callable[[], int]:
         router = self._topology.routers[name]

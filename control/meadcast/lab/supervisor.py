@@ -50,7 +50,12 @@ class _Supervisor:
         self._network = network
         self._target = Target(options["target"])
         self._processes = Processes(
-            home, network.topology, network.layout, self._target, options["controller"]
+            home,
+            network.topology,
+            network.layout,
+            self._target,
+            options["controller"],
+            network.descriptors,
         )
         self._stopping = False
         self._follower = None
@@ -156,7 +161,8 @@ class _Supervisor:
         self.do_reroute()
 
     def do_reroute(self) -> None:
-        self._network.reroute([name for name, pid in self._processes.pids().items() if not pid])
+        pids = self._processes.pids()  # A Linux router forwards without its process too.
+        self._network.reroute([name for name in self._network.layout.switches if not pids[name]])
 
     def do_detach(self) -> None:
         fcntl.fcntl(sys.stdin, fcntl.F_SETFL, 0)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from meadcast.errors import MeadcastError
 from meadcast.topology.document import suggest
-from meadcast.topology.model import Kind, Lan, Mode, Router, Topology
+from meadcast.topology.model import Lan, Mode, Router, Topology
 
 
 class Group(NamedTuple):
@@ -91,4 +91,4 @@ def router_words(words: Iterable[str], topology: Topology, ids: Mapping[str, str
 
 
 def mode_of(router: Router) -> Mode:
-    return router.settings.mode if router.kind is Kind.P4 else Mode.OFF
+    return router.settings.mode if router.capable else Mode.OFF

@@ -7,7 +7,7 @@ from typing import Any
 
 from meadcast.errors import MeadcastError
 from meadcast.topology.document import suggest
-from meadcast.topology.model import Kind, Mode, Topology
+from meadcast.topology.model import Kind, Mode, Router, Topology
 
 
 def select(topology: Topology, patterns: str | Iterable[str]) -> list[str]:
@@ -37,17 +37,26 @@ def deploy(
     capable: str | Iterable[str] | None = None,
     base: str | Iterable[str] = (),
     plain: str | Iterable[str] = (),
+    linux: str | Iterable[str] = (),
 ) -> Topology:
-    """A partial deployment. Each argument is as for `select`, and a later one wins.
+    """A partial deployment. Each argument is as for `select`.
 
-    Given `capable`, only those routers are P4 switches. Of the switches, `base` have no
-    extensions. `plain` are Linux routers.
+    Given `capable`, only those routers are P4 switches. `linux` are Linux routers with
+    `meadcast router`, and `plain` without it; each of the three wins over the one before.
+    `base` have no extensions.
     """
-    kinds = {name: router.kind for name, router in topology.routers.items()}
+    routers = dict(topology.routers)
+
+    def make(names: str | Iterable[str], kind: Kind, meadcast: bool = False) -> None:
+        for name in select(topology, names):
+            profile = Router.profile if meadcast else routers[name].profile
+            routers[name] = replace(routers[name], kind=kind, meadcast=meadcast, profile=profile)
+
     if capable is not None:
-        kinds = dict.fromkeys(kinds, Kind.LINUX) | dict.fromkeys(select(topology, capable), Kind.P4)
-    kinds |= dict.fromkeys(select(topology, plain), Kind.LINUX)
-    routers = {name: replace(r, kind=kinds[name]) for name, r in topology.routers.items()}
+        make("all", Kind.LINUX)
+        make(capable, Kind.P4)
+    make(linux, Kind.LINUX, meadcast=True)
+    make(plain, Kind.LINUX)
     return configure(replace(topology, routers=routers), base, mode=Mode.BASE)
 
 

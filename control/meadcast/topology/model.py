@@ -17,7 +17,7 @@ class Kind(StrEnum):
 
 
 class Mode(StrEnum):
-    """The rules that a P4 router follows."""
+    """The rules that a capable router follows."""
 
     EXTENDED = "extended"
     BASE = "base"
@@ -49,6 +49,12 @@ class Router:
     profile: str = "v1model"
     grpc: str | None = None  # host:port of its P4Runtime server
     device_id: int = 0
+    meadcast: bool = False  # of a Linux router: whether it runs `meadcast router`
+
+    @property
+    def capable(self) -> bool:
+        """Whether it runs the pipeline, and so has settings."""
+        return self.kind is Kind.P4 or self.meadcast
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ MAX_HOSTS = 100_000
 MAX_COST = 1 << 24
 
 _TOP_KEYS = ("version", "wire", "mtu", "defaults", "routers", "links", "lans")
-_DEFAULT_KEYS = ("kind", "profile", "device_id", *settings.KEYS)
+_DEFAULT_KEYS = ("kind", "meadcast", "profile", "device_id", *settings.KEYS)
 _ROUTER_KEYS = ("address", "link_local", "grpc", *_DEFAULT_KEYS)
 _LINK_KEYS = ("between", "cost", "mtu", "ports", "macs")
 _LAN_KEYS = ("router", "prefix", "gateway", "hosts", "port", "mac", "mtu", "advertise")
@@ -83,6 +83,12 @@ class _Reader:
                 link_local=_link_local(fields.get("link_local")) or numbering.link_local(name),
                 grpc=_grpc(fields["grpc"]) if "grpc" in fields else None,
             )
+            if router.kind is Kind.P4:
+                if "meadcast" in fields:
+                    fields["meadcast"].fail("this key needs `kind: linux`; a switch has `mode`")
+                router = replace(router, meadcast=False)
+            elif router.meadcast and router.profile != blank.profile:
+                name_node.fail(f"`meadcast router` has only the profile {blank.profile}")
             if router.grpc:
                 switch = f"device {router.device_id} at {router.grpc}"
                 self._claim(switch, fields["grpc"], switch)
@@ -92,6 +98,8 @@ class _Reader:
     def _configured(self, router: Router, fields: _Fields) -> Router:
         if "kind" in fields:
             router = replace(router, kind=fields["kind"].choice(Kind))
+        if "meadcast" in fields:
+            router = replace(router, meadcast=fields["meadcast"].boolean())
         if "profile" in fields:
             router = replace(router, profile=fields["profile"].matching(_NAME, "a profile's name"))
         if "device_id" in fields:

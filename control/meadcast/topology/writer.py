@@ -26,6 +26,7 @@ def _router(router: Router) -> dict[str, Any]:
         "address": str(router.address),
         "link_local": str(router.link_local),
         "kind": str(router.kind),
+        **({"meadcast": True} if router.meadcast else {}),
         "profile": router.profile,
         **({"grpc": router.grpc} if router.grpc else {}),
         "device_id": router.device_id,
