@@ -45,9 +45,13 @@ def network(*, with_lans: bool) -> Topology:
     return loads("\n".join(lines))
 
 
+def receivers() -> dict[IPv6Address, str]:
+    """Each with its MAC address."""
+    return {_host(0, number): f"02:00:00:00:01:{number:02x}" for number in range(1, 32)}
+
+
 def router_state() -> list[Entity]:
-    receivers = {_host(0, number): f"02:00:00:00:01:{number:02x}" for number in range(1, 32)}
-    return intended_state(network(with_lans=True), ROUTER, learned=receivers)
+    return intended_state(network(with_lans=True), ROUTER, learned=receivers())
 
 
 @cache

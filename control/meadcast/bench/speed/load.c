@@ -1,4 +1,4 @@
-/* Sends one frame again and again at a steady rate, and counts what other interfaces send.
+/* Sends one frame again and again at a steady rate, and counts what other interfaces receive.
  *
  *   load RATE SECONDS COPIES INTERFACE COUNTED_INTERFACE... < FRAME
  *
@@ -45,14 +45,14 @@ static void sleep_for(double seconds)
     nanosleep(&(struct timespec){whole, (long)((seconds - (double)whole) * 1e9)}, NULL);
 }
 
-static struct traffic sent_by(char **interfaces)
+static struct traffic received_by(char **interfaces)
 {
     FILE *file = fopen("/proc/self/net/dev", "r");
     if (!file)
         fail("/proc/self/net/dev");
     struct traffic total = {0}, row;
     for (char line[512], name[IF_NAMESIZE]; fgets(line, sizeof line, file);) {
-        const char *format = " %15[^:]: %*s %*s %*s %*s %*s %*s %*s %*s %ld %ld";
+        const char *format = " %15[^:]: %ld %ld";
         if (sscanf(line, format, name, &row.bytes, &row.frames) != 3)
             continue;
         for (char **each = interfaces; *each; each++)
@@ -110,16 +110,16 @@ int main(int count, char **arguments)
     int link = open_link(arguments[4]);
     prctl(PR_SET_TIMERSLACK, 1);
 
-    struct traffic before = sent_by(counted);
+    struct traffic before = received_by(counted);
     double start = now();
     long sent = send_steadily(link, &frame, atof(arguments[1]), atof(arguments[2]));
     double sending = now() - start, last_change = now();
 
-    struct traffic after = sent_by(counted);
+    struct traffic after = received_by(counted);
     long expected = sent * atol(arguments[3]);
     while (after.frames - before.frames < expected && now() < last_change + QUIET) {
         sleep_for(0.001);
-        struct traffic latest = sent_by(counted);
+        struct traffic latest = received_by(counted);
         if (latest.frames != after.frames)
             last_change = now();
         after = latest;

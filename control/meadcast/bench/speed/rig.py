@@ -13,6 +13,7 @@ from meadcast.bench.speed.search import Trial
 from meadcast.errors import MeadcastError
 from meadcast.lab import Lab, Target
 from meadcast.lab.layout import CONTROLLER
+from meadcast.topology import Topology
 
 _UNLIMITED = 1e9
 _ATTEMPTS = 4
@@ -34,15 +35,20 @@ class Rig:
 
     def trial(self, case: cases.Case, rate: float, seconds: float) -> Trial:
         """Offers the case's frame so often that `rate` frames a second should leave."""
-        outputs = {self.lab.interface(cases.ROUTER, f"r{port}") for port in case.ports}
+        outputs = {self.lab.interface(f"r{port}", cases.ROUTER) for port in case.ports}
         entry = self.lab.interface(f"r{cases.INPUT_PORT}", cases.ROUTER)
         return self._run(case, rate, seconds, [entry, *outputs])
 
     def ceiling(self, seconds: float) -> float:
         """The frames a second that one core sends over a veth at whose far end nobody listens."""
         case = cases.cases()["ipv6"]
-        interface = self.lab.interface(cases.ROUTER, f"r{case.ports[0]}")
-        return self._run(case, _UNLIMITED, seconds, [interface, interface]).delivered
+        ends = cases.ROUTER, f"r{case.ports[0]}"
+        veth = self.lab.interface(*ends), self.lab.interface(*reversed(ends))
+        return self._run(case, _UNLIMITED, seconds, veth).delivered
+
+    def flat_out(self, seconds: float) -> float:
+        """The plain IPv6 packets a second that leave when the generator does not pause."""
+        return self.trial(cases.cases()["ipv6"], _UNLIMITED, seconds).delivered
 
     def _run(self, case: cases.Case, rate: float, seconds: float, links: Sequence[str]) -> Trial:
         copies = len(case.ports)
@@ -62,11 +68,17 @@ class Rig:
 
 
 @contextlib.contextmanager
-def running(target: Target, generator: Path) -> Iterator[Rig]:
-    wiring = cases.network(with_lans=False)
+def alone(wiring: Topology, target: Target) -> Iterator[Lab]:
     with Lab.up(wiring, f"speed-{os.getpid()}", target=target, controller=None) as lab:
         for neighbour in wiring.routers.keys() - {cases.ROUTER}:
             lab.kill(neighbour)
+        yield lab
+
+
+@contextlib.contextmanager
+def running(target: Target, generator: Path) -> Iterator[Rig]:
+    wiring = cases.network(with_lans=False)
+    with alone(wiring, target) as lab:
         address, device = lab.grpc_address(cases.ROUTER), wiring.routers[cases.ROUTER].device_id
         with p4rt.Switch(address, p4rt.Pipeline.load("meadcast"), device_id=device) as switch:
             switch.load()
