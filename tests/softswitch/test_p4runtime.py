@@ -162,6 +162,18 @@ def test_a_modification_without_an_action_keeps_the_action(client, target):
     assert client.read(entry("by_key")) == [keyed(1, answer=5)]
 
 
+def test_an_error_in_a_key_is_given_by_its_name(client, target):
+    rule = entry("by_error", match("exact", value=b"PacketTooShort"), action("answer", 9))
+    if target == "bmv2":  # which loads such a table, but takes no entry by name
+        assert client.results(insert(rule)) == [INVALID]
+        return
+    unknown = entry("by_error", match("exact", value=b"Oops"), ANSWER)
+    assert client.results(insert(rule), insert(unknown)) == ["OK", INVALID]
+    assert client.read(entry("by_error")) == [rule]
+    assert ask(client, Op.ERROR, n=16, rest=b"x").value == 9
+    assert ask(client, Op.ERROR, n=8, rest=b"x").value == FALLBACK
+
+
 def test_const_entries_cannot_be_written(client, target):
     rule = entry("constant", match("ternary", value=1, mask=1), "priority: 1", ANSWER)
     assert client.results(insert(rule)) == ["UNKNOWN" if target == "bmv2" else DENIED]

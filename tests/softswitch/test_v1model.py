@@ -129,6 +129,16 @@ def test_stacks_varbits_and_parser_errors(client, op, n, rest, expected, error):
     assert (reply.rest, reply.parser_error) == (expected, error)
 
 
+@pytest.mark.parametrize(
+    ("one", "other", "equal"),
+    [(b"ab", b"ab", True), (b"ab", b"ac", False), (b"ab", b"abc", False), (b"\0a", b"a", True)],
+    ids=["same", "different", "longer", "as numbers, unlike the language's specification"],
+)
+def test_varbits_are_compared_and_held_in_variables(client, one, other, equal):
+    reply = ask(client, Op.COMPARE, n=8 * len(one), key=8 * len(other), rest=one + other)
+    assert (reply.value, reply.rest) == (1 if equal else 2, other + one)
+
+
 def test_lookahead_masked_select_and_verify(client):
     def look(key, rest):
         reply = ask(client, Op.LOOKAHEAD, key=key, rest=rest)

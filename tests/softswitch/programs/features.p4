@@ -12,7 +12,7 @@ enum bit<8> op_t {
     PUSH = 7, POP = 8, INDEX = 9, VARBIT = 10, ADVANCE = 11, LOOKAHEAD = 12,
     MULTICAST = 13, CLONE_INGRESS = 14, CLONE_EGRESS = 15, RECIRCULATE = 16, RESUBMIT = 17,
     TRUNCATE = 18, DROP = 19, COUNT = 20, METER = 21, REGISTER = 22, HASH = 23, CHECKSUM = 24,
-    EXIT = 25, BRANCH = 26
+    EXIT = 25, BRANCH = 26, ERROR = 27, COMPARE = 28
 }
 
 error { Unwanted }
@@ -62,7 +62,9 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
             (op_t.POP, _): item;
             (op_t.INDEX, _): item;
             (op_t.VARBIT, _): blob;
+            (op_t.COMPARE, _): two_blobs;
             (op_t.ADVANCE, _): skip;
+            (op_t.ERROR, _): skip;
             (op_t.LOOKAHEAD, 0x0a00 &&& 0x0f00): look;
             default: accept;
         }
@@ -73,6 +75,11 @@ parser Parse(packet_in packet, out headers_t hdr, inout metadata_t meta,
         transition select(hdr.items.last.last) { 0: item; 1: accept; }
     }
     state blob { packet.extract(hdr.blob, (bit<32>)hdr.request.n); transition accept; }
+    state two_blobs {
+        packet.extract(hdr.blob, (bit<32>)hdr.request.n);
+        packet.extract(hdr.blob_copy, (bit<32>)hdr.request.key);
+        transition accept;
+    }
     state skip { packet.advance((bit<32>)hdr.request.n); transition accept; }
     state look {
         hdr.request.value = (bit<32>)packet.lookahead<bit<12>>();
@@ -141,6 +148,11 @@ control Act(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_
         actions = { answer; fallback; }
         default_action = answer(7);
     }
+    @name(".by_error") table by_error {
+        key = { std.parser_error: exact @name("error"); }
+        actions = { answer; fallback; }
+        default_action = fallback;
+    }
 
     apply {
         std.egress_spec = CPU_PORT;
@@ -199,6 +211,14 @@ control Act(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_
             }
             op_t.EXIT: { if (n == 0) { exit; } hdr.request.value = 1; }
             op_t.BRANCH: { branch(); }
+            op_t.ERROR: { by_error.apply(); }
+            op_t.COMPARE: {  // and swap
+                hdr.request.value = hdr.blob.bytes == hdr.blob_copy.bytes ? 32w1 : 0;
+                varbit<32> held = hdr.blob.bytes;
+                hdr.blob.bytes = hdr.blob_copy.bytes;
+                hdr.blob_copy.bytes = held;
+                if (held != hdr.blob.bytes) { hdr.request.value = hdr.request.value + 2; }
+            }
         }
     }
 }
