@@ -129,6 +129,12 @@ def test_mistakes_get_one_line(site, arguments, message):
     assert result.returncode == 1 and message in line
 
 
+@pytest.mark.parametrize("name", ["status", "shell"])
+def test_a_lab_that_the_environment_names_is_not_passed_over(name, lab_name):
+    result = command(name)
+    assert result.returncode == 1 and f"lab {lab_name!r} is not up" in result.stderr
+
+
 def test_certificates_saved_on_windows_serve_the_controller_and_the_shell(site, tmp_path):
     options = list(IDENTIFIED)
     for index in (1, 3, 5):

@@ -59,7 +59,7 @@ def _address(lab: str | None) -> str:
     try:
         home.request("processes")
     except locate.LabAbsent:
-        if lab is not None:
+        if home.is_named:
             raise
         return query.DEFAULT_ADDRESS
     return str(home.controller_socket)

@@ -35,13 +35,14 @@ def add_lab_option(parser: argparse.ArgumentParser, default: str | None = None) 
 def enter(name: str | None = None) -> Path | None:
     """Moves this process, which must have one thread, onto the loopback of the lab's controller.
 
-    Returns the topology file that the controller follows, or None if the lab is not running.
+    Returns the topology file that the controller follows, or None if no lab was named and the
+    default one is not running.
     """
     home = Home(name)
     try:
         _, (user, network) = home.request("namespaces", node=CONTROLLER)
     except LabAbsent:
-        if name is not None:
+        if home.is_named:
             raise
         return None
     namespaces.join(user, network)
@@ -75,7 +76,8 @@ class Home:
     """A lab's private directory. Its supervisor holds a lock on it for as long as it lives."""
 
     def __init__(self, name: str | None = None) -> None:
-        self.name = name or os.environ.get(NAME_VARIABLE) or "default"
+        chosen = name or os.environ.get(NAME_VARIABLE)
+        self.name, self.is_named = chosen or "default", bool(chosen)
         if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,39}", self.name):
             raise MeadcastError(
                 f"a lab's name is up to 40 letters, digits and _ . -, not {self.name[:60]!r}"
