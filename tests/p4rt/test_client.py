@@ -7,6 +7,7 @@ import pytest
 
 from meadcast.controller.state import DEFAULT_TABLES, intended_state
 from meadcast.p4rt import (
+    AsyncSwitch,
     Meter,
     MulticastGroup,
     P4RuntimeError,
@@ -67,6 +68,22 @@ def test_a_new_pipeline_frees_the_replicas_of_the_old(switch):
     switch.load(force=True)
     switch.insert(group)
     assert switch.read() == {group}
+
+
+@pytest.mark.parametrize("stage", ["VERIFY", "VERIFY_AND_COMMIT"])
+def test_a_refused_pipeline_leaves_the_running_one_whole(switch, monkeypatch, stage):
+    """bmv2 finds some faults only when it commits."""
+    set_pipeline = AsyncSwitch._set_pipeline
+
+    async def refusing(self, action):
+        if action == stage:
+            raise P4RuntimeError("not this one", "INVALID_ARGUMENT")
+        await set_pipeline(self, action)
+
+    monkeypatch.setattr(AsyncSwitch, "_set_pipeline", refusing)
+    with pytest.raises(P4RuntimeError, match="not this one"):
+        switch.load(force=True)
+    assert switch.read(DEFAULT_TABLES) == set(STATE)
 
 
 def test_sync_undoes_other_writes(switch):

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import grpc
+from google.protobuf import struct_pb2
 from google.rpc import code_pb2, status_pb2
 from p4.v1 import p4runtime_pb2 as pb
 
@@ -14,6 +15,7 @@ from meadcast.p4rt.entities import (
     Change,
     DefaultAction,
     Entity,
+    Meter,
     Operation,
     PacketIn,
     Value,
@@ -33,10 +35,12 @@ _CHANNEL_OPTIONS = (
     ("grpc.max_receive_message_length", 64 << 20),
     ("grpc.max_metadata_size", 4 << 20),  # a batch's errors come back as metadata
 )
+_CODE_NAMES = {number: name for name, number in code_pb2.Code.items()}
 _BATCH = 1000
 _QUEUED_PACKETS = 1024
 _RPC_SECONDS = 30.0
 _LOAD_SECONDS = 180.0  # a software switch may compile the program first
+_LOSSES_EXTERN = 0xF5  # docs/embedded-switch.md
 
 
 class Election(NamedTuple):
@@ -50,8 +54,9 @@ class Election(NamedTuple):
 class AsyncSwitch:
     """Connects once. After the connection ends, make another.
 
-    `on_packet` gets each packet-in, and `on_change` is called after each election and when the
-    connection ends, which sets `failure`.
+    `on_packet` gets each packet-in, and `on_error` each complaint that the switch makes on the
+    stream. `on_change` is called after each election and when the connection ends, which sets
+    `failure`.
     """
 
     def __init__(
@@ -64,13 +69,14 @@ class AsyncSwitch:
         tls: Tls | None = None,
         on_packet: Callable[[PacketIn], None] = lambda packet: None,
         on_change: Callable[[], None] = lambda: None,
+        on_error: Callable[[P4RuntimeError], None] = lambda error: None,
     ) -> None:
         self.name, self.pipeline = name or address, pipeline
         self.election_id = 0
         self.election = Election()
         self.failure: P4RuntimeError | None = None
         self._address, self._device_id = address, device_id
-        self._on_packet, self._on_change = on_packet, on_change
+        self._on_packet, self._on_change, self._on_error = on_packet, on_change, on_error
         self._channel = (
             grpc.aio.secure_channel(address, tls.credentials(), _CHANNEL_OPTIONS)
             if tls
@@ -80,6 +86,7 @@ class AsyncSwitch:
         self._answered = asyncio.Event()
         self._tasks: list[asyncio.Task[None]] = []
         self._known: Collection[Entity] | None = None
+        self._counts_losses, self._has_pipeline = True, False
 
     async def connect(self, election_id: int, timeout: float = _RPC_SECONDS) -> None:
         """Opens the stream and waits for the first election. Fails at once if nobody listens."""
@@ -117,33 +124,30 @@ class AsyncSwitch:
 
     async def cookie(self, timeout: float = _RPC_SECONDS) -> int | None:
         """The cookie of the pipeline that the switch runs, if it runs one."""
-        request = pb.GetForwardingPipelineConfigRequest(
-            device_id=self._device_id, response_type="COOKIE_ONLY"
-        )
-        try:
-            reply = await self._call(
-                "GetForwardingPipelineConfig", request.SerializeToString(), timeout
-            )
-        except grpc.RpcError as error:
-            if error.code() is grpc.StatusCode.FAILED_PRECONDITION:
-                return None
-            raise self._error("cannot ask for its pipeline", error) from None
-        config = pb.GetForwardingPipelineConfigResponse.FromString(reply).config
+        config = await self._config("COOKIE_ONLY", timeout)
         return int(config.cookie.cookie) if config.HasField("cookie") else None
 
     async def load(self, *, force: bool = False) -> bool:
-        """Loads the pipeline, which empties the switch, unless it runs already. True if it did."""
+        """Loads the pipeline, which empties the switch, unless it runs already. True if it did.
+
+        A switch that refuses it is left as it was.
+        """
         if not force and await self.cookie() == self.pipeline.cookie:
             return False
-        await self._remove_replication()
+        # Under a new pipeline bmv2 keeps the old replicas, unseen, and so doubles packets.
+        loaded = await self._is_loaded(_RPC_SECONDS)
+        replication = await self._read(codec.replication_wildcards()) if loaded else []
+        if replication:
+            await self._set_pipeline("VERIFY")
         self._known = None
-        header = pb.SetForwardingPipelineConfigRequest(**self._header()).SerializeToString()
-        request = header + self.pipeline.config_body
         try:
-            await self._call("SetForwardingPipelineConfig", request, _LOAD_SECONDS)
-        except grpc.RpcError as error:
-            raise self._error("cannot load the pipeline", error) from None
-        self._known = ()
+            await self._update("cannot delete its groups", "DELETE", replication)
+            await self._set_pipeline("VERIFY_AND_COMMIT")
+        except BaseException:  # bmv2 verifies the P4Info only, so even that is no promise
+            with contextlib.suppress(P4RuntimeError):
+                await self._update("cannot put its groups back", "INSERT", replication)
+            raise
+        self._known, self._has_pipeline = (), True
         return True
 
     async def write(self, changes: Sequence[Change]) -> None:
@@ -200,15 +204,89 @@ class AsyncSwitch:
         cells = {m.counter_entry.index.index: m.counter_entry.data.packet_count for m in messages}
         return {names.get(i, str(i)): cells[i] for i in sorted(cells) if i in names or not names}
 
-    async def _remove_replication(self) -> None:
-        """Under a new pipeline bmv2 keeps the old replicas, unseen, and so doubles packets."""
+    async def cell(self, counter: str, index: int, timeout: float = _RPC_SECONDS) -> int:
+        """The packets in one cell of a counter array."""
+        await self._require_pipeline(timeout)
+        messages = await self._read([self._counter_entry(counter, index)], timeout)
+        return sum(message.counter_entry.data.packet_count for message in messages)
+
+    async def set_cell(
+        self, counter: str, index: int, packets: int, timeout: float = _RPC_SECONDS
+    ) -> None:
+        await self._require_pipeline(timeout)
+        message = self._counter_entry(counter, index)
+        message.counter_entry.data.packet_count = packets
+        await self._update(f"cannot set {counter}[{index}]", "MODIFY", [message], timeout)
+
+    async def refill(self, meter: Meter, timeout: float = _RPC_SECONDS) -> None:
+        """Writes a meter as it is already, which on a software switch renews its burst."""
+        update = codec.encode(self.pipeline.schema, Change(Operation.MODIFY, meter))
+        await self._update(f"cannot refill {meter.name}", "MODIFY", [update.entity], timeout)
+
+    async def losses(self, timeout: float = _RPC_SECONDS) -> dict[str, int]:
+        """The frames that the switch itself has lost, by reason. Only the embedded one tells."""
+        if not self._counts_losses:
+            return {}
+        query = pb.Entity(extern_entry={"extern_type_id": _LOSSES_EXTERN})
         try:
-            messages = await self._read(codec.replication_wildcards())
+            messages = await self._read([query], timeout)
         except P4RuntimeError as error:
-            if error.code != "FAILED_PRECONDITION":  # which says that there is no pipeline yet
+            if error.passing:
                 raise
-        else:
-            await self.write([Change(Operation.DELETE, e) for e in self._decode(messages)])
+            messages = []
+        frames = struct_pb2.Struct()
+        self._counts_losses = any(m.extern_entry.entry.Unpack(frames) for m in messages)
+        return {reason: int(value.number_value) for reason, value in sorted(frames.fields.items())}
+
+    def _counter_entry(self, counter: str, index: int) -> Any:
+        counter_id = self.pipeline.schema.counters[counter].id
+        return pb.Entity(counter_entry={"counter_id": counter_id, "index": {"index": index}})
+
+    async def _config(self, part: str, timeout: float) -> Any:
+        request = pb.GetForwardingPipelineConfigRequest(
+            device_id=self._device_id, response_type=part
+        )
+        try:
+            reply = await self._call(
+                "GetForwardingPipelineConfig", request.SerializeToString(), timeout
+            )
+        except grpc.RpcError as error:
+            if error.code() is not grpc.StatusCode.FAILED_PRECONDITION:
+                raise self._error("cannot ask for its pipeline", error) from None
+            reply = b""
+        config = pb.GetForwardingPipelineConfigResponse.FromString(reply).config
+        self._has_pipeline |= config.HasField("cookie") or config.HasField("p4info")
+        return config
+
+    async def _is_loaded(self, timeout: float) -> bool:
+        """A read or write crashes bmv2 while it loads, or has refused, its first pipeline."""
+        if not self._has_pipeline:
+            await self._config("P4INFO_AND_COOKIE", timeout)
+        return self._has_pipeline
+
+    async def _require_pipeline(self, timeout: float) -> None:
+        if not await self._is_loaded(timeout):
+            raise P4RuntimeError(f"{self.name}: it has no pipeline", "FAILED_PRECONDITION")
+
+    async def _set_pipeline(self, action: str) -> None:
+        header = pb.SetForwardingPipelineConfigRequest(**self._header(), action=action)
+        request = self.pipeline.config_body + header.SerializeToString()  # The later action counts.
+        try:
+            await self._call("SetForwardingPipelineConfig", request, _LOAD_SECONDS)
+        except grpc.RpcError as error:
+            raise self._error("cannot load the pipeline", error) from None
+
+    async def _update(
+        self, what: str, operation: str, messages: Sequence[Any], timeout: float = _RPC_SECONDS
+    ) -> None:
+        """Writes `Entity` messages as they are, with whatever our own values would leave out."""
+        for start in range(0, len(messages), _BATCH):
+            updates = (pb.Update(type=operation, entity=m) for m in messages[start:][:_BATCH])
+            request = pb.WriteRequest(**self._header(), updates=updates)
+            try:
+                await self._call("Write", request.SerializeToString(), timeout)
+            except grpc.RpcError as error:
+                raise self._error(what, error) from None
 
     def _decode(self, messages: Iterable[Any]) -> frozenset[Entity]:
         entities = (codec.decode(self.pipeline.schema, message) for message in messages)
@@ -256,6 +334,10 @@ class AsyncSwitch:
                     self._on_packet(self.pipeline.packet_in(message.packet))
                 elif message.HasField("arbitration"):
                     self._elected(message.arbitration)
+                elif message.HasField("error"):
+                    code = _CODE_NAMES.get(message.error.canonical_code, "UNKNOWN")
+                    reason = message.error.message[:200] or code
+                    self._on_error(P4RuntimeError(f"{self.name}: packet refused: {reason}", code))
             self._fail(P4RuntimeError(f"{self.name}: it closed the stream", "UNAVAILABLE"))
         except grpc.RpcError as error:
             self._fail(self._error(f"no connection to {self._address}", error))

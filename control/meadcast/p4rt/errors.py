@@ -14,6 +14,11 @@ class P4RuntimeError(MeadcastError):
         super().__init__(" ".join(message.split()))
         self.code = code
 
+    @property
+    def passing(self) -> bool:
+        """Whether the cause is the connection or the election, and not the request."""
+        return self.code in ("UNAVAILABLE", "DEADLINE_EXCEEDED", "CANCELLED", "PERMISSION_DENIED")
+
 
 class Refusal(NamedTuple):
     change: Change
