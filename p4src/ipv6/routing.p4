@@ -80,12 +80,7 @@ control NextHop(inout headers_t hdr, inout ip_state_t ip, inout standard_metadat
             Bounce.apply(hdr, ip, standard, ICMP_PACKET_TOO_BIG, drop_reason_t.TOO_BIG);
         } else if (ip.route == route_t.LAN) {
             if (neighbours.apply().miss) {
-                colour_t colour;
-                learning_meter.execute_meter(0, colour);
-                if (colour == colour_t.GREEN) {
-                    ip.packet_in_reason = packet_in_reason_t.NEIGHBOUR_MISSING;
-                    standard.egress_spec = CPU_PORT;
-                }
+                ReportMissing.apply(hdr.ipv6.destination, ip, standard);
                 drop(drop_reason_t.NO_NEIGHBOUR);
             }
         }

@@ -98,9 +98,14 @@ def _plain(rng, ip, _linux):
         return ip.carrying(17, _udp(rng))
     own = rng.choice((packed(s.GATEWAY), ip.destination))
     echo = b"\x80\0\0\0" + rng.randbytes(rng.randint(4, 30))
-    neighbour = bytes([rng.choice((135, 136))]) + bytes(7) + own + rng.choice((b"", bytes(8)))
-    body = rng.choice((echo, neighbour))
-    return with_icmp_checksum(Ip(ip.first_word, len(body), 58, 255, ip.source, own, body))
+    option = rng.choice((b"", bytes(8), b"\1\1" + rng.randbytes(6), b"\x0e\1" + rng.randbytes(6)))
+    neighbour = bytes([rng.choice((135, 136))]) + bytes(7) + own + option
+    body = rng.choice((echo, echo, neighbour, neighbour, b"\x85" + bytes(7) + option))
+    source = rng.choice((ip.source, ip.source, packed("::"), packed("fe80::9")))
+    to = rng.choice((own, own, own, *map(packed, ("ff02::1", "ff02::2", "ff02::1:ff40:ffff"))))
+    if rng.random() < 0.1:  # an MLD query
+        return Ip(ip.first_word, 32, 0, 1, source, to, b"\x3a\0\5\2\0\0\1\0\x82" + bytes(23))
+    return with_icmp_checksum(Ip(ip.first_word, len(body), 58, 255, source, to, body))
 
 
 def _mutate(rng, frame):

@@ -16,6 +16,8 @@ _BYTES_LOOKED_AT = {0: 11, 43: 3, 44: 11, 58: 8}  # by next header
 
 
 class HardwareOracle(Oracle):
+    strict_on_lans = False
+
     def _error(self, ip, kind, mtu):
         """It sends none."""
 

@@ -22,6 +22,10 @@ def mac(text):
     return bytes.fromhex(text.replace(":", ""))
 
 
+_GROUPS, _SOLICITED_NODES = (packed("ff02::1"), packed("ff02::2")), packed("ff02::1:ff00:0")[:13]
+_LONGEST_REPORT = 128
+
+
 @dataclass(frozen=True)
 class Ip:
     first_word: bytes
@@ -55,7 +59,26 @@ def with_icmp_checksum(ip):
     return replace(ip, payload=ip.payload[:2] + icmp_checksum(ip) + ip.payload[4:])
 
 
+def _may_be_listener_query(ip):
+    own_groups = ip.destination in _GROUPS or ip.destination.startswith(_SOLICITED_NODES)
+    is_mld = (ip.next_header, ip.hop_limit) == (0, 1) and IPv6Address(ip.source).is_link_local
+    return own_groups and is_mld and ip.length <= _LONGEST_REPORT
+
+
+def _is_sound_discovery(ip):
+    """RFC 4861, sections 6.1.1 and 7.1, as far as the router leaves it not to its controller."""
+    kind, option = ip.payload[0], ip.payload[24 : ip.length]
+    if kind != 135:
+        return (24 if kind == 136 else 0) <= ip.length <= _LONGEST_REPORT
+    if ip.length not in (24, 32) or (option and option[1] != 1):
+        return False
+    is_anonymous = not any(ip.source)
+    return not is_anonymous or (ip.destination.startswith(_SOLICITED_NODES) and option[:1] != b"\1")
+
+
 class Oracle:
+    strict_on_lans = True  # The hardware profile checks less, and hears no multicast.
+
     def __init__(self, setup):
         self.setup = setup
         self.address = packed(setup.address)
@@ -118,11 +141,15 @@ class Oracle:
         kind = ip.payload[0] if ip.next_header == 58 and len(ip.payload) >= 8 else None
         solicits = kind == 135 and len(ip.payload) >= 24
         addressed = ip.payload[8:24] if solicits else ip.destination
-        if addressed not in self.own:
+        strict, from_host = self.strict_on_lans, port == self.setup.lan
+        is_told = strict and from_host and kind in (133, 136) and addressed in _GROUPS
+        if addressed not in self.own and not is_told:
+            if strict and _may_be_listener_query(ip):
+                return True
             if solicits or addressed[0] == 0xFF:
                 raise Dropped("not_for_us")
             return False
-        if ip.next_header == 253 and port != self.setup.lan:
+        if ip.next_header == 253 and not from_host and (ip.source == addressed or not strict):
             return True
         if kind is None:
             raise Dropped("not_for_us")
@@ -132,14 +159,18 @@ class Oracle:
         reply = replace(ip, source=addressed, destination=ip.source)
         if kind == 128:
             reply = replace(reply, hop_limit=64, payload=b"\x81" + ip.payload[1:])
-        elif kind not in (135, 136):
+        elif kind not in ((133, 135, 136) if strict else (135, 136)):
             raise Dropped("not_for_us")
-        elif ip.hop_limit != 255 or ip.length not in (24, 32):
+        elif ip.hop_limit != 255 or not (
+            _is_sound_discovery(ip) if strict else ip.length in (24, 32)
+        ):
             raise Dropped("bad_icmp")
-        elif kind == 136:
+        elif kind != 135:
             return True
         else:
             flags = b"\xe0"
+            if strict and ip.payload[24 : ip.length][:1] == b"\1":
+                to_mac = ip.payload[26:32]
             if not any(ip.source):
                 flags, to_mac = b"\xa0", mac("33:33:00:00:00:01")
                 reply = replace(reply, destination=packed("ff02::1"))
