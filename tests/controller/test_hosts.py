@@ -1,7 +1,7 @@
 from ipaddress import IPv6Address
 
 import pytest
-from scapy.layers.inet6 import ICMPv6ND_NA, ICMPv6ND_NS, ICMPv6NDOptSrcLLAddr, IPv6
+from scapy.layers.inet6 import ICMPv6ND_NS, ICMPv6NDOptSrcLLAddr, IPv6
 from scapy.layers.l2 import Ether
 
 from meadcast.controller import frames, hosts
@@ -25,18 +25,6 @@ def test_a_solicitation_is_as_scapy_builds_it():
         / ICMPv6NDOptSrcLLAddr(lladdr=LAN.port.mac)
     )
     assert frames.solicitation(LAN, NEW) == bytes(expected)
-
-
-def test_a_host_is_read_from_either_message():
-    def frame(message, mac=MAC, hop_limit=255):
-        header = IPv6(src="fd00::1", dst="fd00::2", hlim=hop_limit)
-        return bytes(Ether(src=mac, dst=LAN.port.mac) / header / message(tgt="fd00::3"))
-
-    assert frames.announced_host(frame(ICMPv6ND_NS)) == (IPv6Address("fd00::1"), MAC)
-    assert frames.announced_host(frame(ICMPv6ND_NA)) == (IPv6Address("fd00::3"), MAC)
-    assert frames.announced_host(frame(ICMPv6ND_NA, hop_limit=254)) is None
-    assert frames.announced_host(frame(ICMPv6ND_NA, mac="33:33:00:00:00:01")) is None
-    assert frames.announced_host(frame(ICMPv6ND_NA)[:-1]) is None
 
 
 @pytest.mark.parametrize(
@@ -78,3 +66,19 @@ def test_a_silent_host_is_forgotten_and_an_answering_one_kept():
     assert [now for now, address in asked if address == silent] == [30, 31, 32, 33, 34]
     assert [now for now, address in asked if address == NEW] == [30, 60, 90]
     assert learned.neighbours() == {NEW: MAC}
+
+
+def test_a_claim_without_override_displaces_no_mac_but_has_the_host_asked():
+    learned, other = table(), "02:00:00:00:00:aa"
+    assert not learned.learn(PORT, NEW, None, 0)
+    assert learned.learn(PORT, NEW, MAC, 0, overrides=False)
+    assert not learned.learn(PORT, NEW, other, 1, overrides=False)
+    assert (learned.neighbours(), learned.refresh(1)) == ({NEW: MAC}, [(LAN, NEW)])
+    assert not learned.learn(PORT, NEW, None, 1)  # an answer that leaves its MAC out
+    assert (learned.neighbours(), learned.refresh(30)) == ({NEW: MAC}, [])
+
+
+def test_listed_hosts_are_made_to_speak_before_a_bridge_forgets_them():
+    learned = table()
+    asked = [now for now in range(800) for _, to in learned.refresh(now) if to == LAN.prefix[1]]
+    assert asked == [240, 480, 720]

@@ -9,8 +9,8 @@ from dataclasses import replace
 import pytest
 
 from meadcast.controller import query
-from meadcast.topology import dumps, edit, load
-from tests.controller.watching import link_states, lossless, status, way_taken
+from meadcast.topology import dumps, edit, load, loads
+from tests.controller.watching import link_states, lossless, status, unicast, way_taken
 
 
 class ControlChannel:
@@ -99,3 +99,20 @@ def test_links_that_fail_one_way_or_beside_a_plain_router_are_found(make_lab, se
 
     lab.silence("r6", "r4", one_way=True)  # There is no way round this one.
     settle(lab, down=["r4-r6"])
+
+
+def test_links_whose_routers_spell_the_same_name_are_told_apart(make_lab, settle):
+    lab = make_lab(
+        loads("""
+        routers: {a: fd00::1, a-b: fd00::2, b-c: fd00::3, c: fd00::4}
+        links: [[a, b-c], [a-b, c], [a, a-b], [b-c, c]]
+        lans:
+          s: {router: a, prefix: "fd00:1::/64", hosts: {h1: fd00:1::1}}
+          t: {router: b-c, prefix: "fd00:2::/64", hosts: {h2: fd00:2::1}}
+        """)
+    )
+    assert list(link_states(lab)) == ["a/b-c", "a-b/c", "a-a-b", "b-c-c"]
+    lab.silence("a", "b-c")
+    settle(lab, down=["a/b-c"])
+    with unicast(lab, "h1", "h2") as (source, sink), source:
+        sink.wait_for(source)

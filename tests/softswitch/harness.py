@@ -34,9 +34,10 @@ def free_address():
 
 
 @contextlib.contextmanager
-def running(command, address, *, before=(), after=(), **options):
+def running(command, address, *, before=(), after=(), cpu_port=510, **options):
     arguments = [*before, "--device-id", str(DEVICE_ID), "--no-p4", "--", *after]
-    arguments += ["--grpc-server-addr", address, "--cpu-port", "510"]
+    arguments += ["--grpc-server-addr", address]
+    arguments += ["--cpu-port", str(cpu_port)] if cpu_port else []
     with subprocess.Popen([*command, *arguments], stdout=subprocess.DEVNULL, **options) as process:
         try:
             yield process

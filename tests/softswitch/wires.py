@@ -43,6 +43,13 @@ class Wires:
         with self.inside():
             self._netlink.link("set", index=socket.if_nametoindex(name), **settings)
 
+    def bridge(self, *ports):
+        """Joins the far ends of these wires by a learning bridge."""
+        self._netlink.link("add", kind="bridge", ifname="bridge", state="up")
+        with self.inside():
+            for port in ports:
+                self.set(f"end{port}", master=socket.if_nametoindex("bridge"))
+
     def sent_by(self, name):
         with self.inside():
             return interfaces.sent()[name][0]

@@ -9,11 +9,13 @@ from enum import StrEnum
 from typing import NamedTuple, Protocol
 
 from meadcast.controller import election
+from meadcast.controller.packet_path import PacketPath
 from meadcast.controller.routes import Routes
 from meadcast.controller.state import DEFAULT_TABLES, Neighbours, intended_state, routes_in
 from meadcast.errors import MeadcastError
 from meadcast.p4rt import (
     AsyncSwitch,
+    Election,
     Entity,
     Entry,
     P4RuntimeError,
@@ -29,10 +31,13 @@ log = logging.getLogger(__name__)
 
 _RECONNECT_SECONDS = 0.25
 _RETRY_SECONDS = 2.0  # after a switch has refused something
-_PASSING_CODES = ("UNAVAILABLE", "DEADLINE_EXCEEDED", "CANCELLED", "PERMISSION_DENIED")
+_MAX_LOAD_RETRY_SECONDS = 300.0
 _ANSWER_SECONDS = 4.0
 _IDLE_PING_SECONDS = 15.0
 _STALL_SECONDS = 0.3  # others stop waiting for a write that takes longer
+_BEAT_CELL = "packets", 63  # no kind of packet has this index
+
+NEIGHBOUR_SEEN, NEIGHBOUR_MISSING, LINK_PROBE = 1, 2, 3  # reasons for a packet-in
 
 
 class Phase(StrEnum):
@@ -57,6 +62,7 @@ class Owner(Protocol):
     def intent(self, agent: "Agent") -> Intent: ...
     def found(self, agent: "Agent", state: Collection[Entity]) -> None: ...
     def phase_changed(self, agent: "Agent") -> None: ...
+    def probing_changed(self, agent: "Agent") -> None: ...
     def routes_changed(self) -> None: ...
     def packet_in(self, agent: "Agent", packet: PacketIn) -> None: ...
 
@@ -65,7 +71,6 @@ class Agent:
     def __init__(self, router: Router, owner: Owner, rank: int, tls: Tls | None) -> None:
         self.name, self.profile = router.name, profile_of(router)
         self.phase = Phase.UNREACHABLE
-        self.problem: str | None = None
         self.routes: Routes = {}  # the last that the switch is known to have held
         self.in_force: Routes = {}  # those of them that no write in flight changes
         self.written: Intent | None = None
@@ -75,6 +80,37 @@ class Agent:
         self._switch: AsyncSwitch | None = None
         self._woken = asyncio.Event()
         self._ping: asyncio.Task[bool] | None = None
+        self._problem: str | None = None
+        self._logged: str | None = None
+        self._path = PacketPath(self.name, self.profile, self._path_changed)
+        self._could_probe = False
+
+    @property
+    def problem(self) -> str | None:
+        return self._problem or (self._path.problem if self.phase is Phase.PROGRAMMED else None)
+
+    @property
+    def can_probe(self) -> bool:
+        return self.phase is Phase.PROGRAMMED and self._path.works
+
+    @property
+    def election(self) -> Election:
+        return self._switch.election if self._switch else Election()
+
+    def promote(self, rank: int) -> None:
+        self._rank = max(self._rank, rank)
+        if self.phase is Phase.STANDBY:
+            self._on_election()
+
+    async def beat(self, number: int) -> None:
+        if self._switch:
+            with contextlib.suppress(P4RuntimeError):  # It may have no pipeline yet.
+                await self._switch.set_cell(*_BEAT_CELL, number, _ANSWER_SECONDS)
+
+    async def last_beat(self, timeout: float) -> int:
+        if not self._switch:
+            raise P4RuntimeError(f"{self.name}: no connection", "UNAVAILABLE")
+        return await self._switch.cell(*_BEAT_CELL, timeout)
 
     def wake(self) -> None:
         """Says that the intent may have changed."""
@@ -97,16 +133,25 @@ class Agent:
                 return await self._switch.counters(self.profile.name(name), _ANSWER_SECONDS)
         return {}
 
+    async def losses(self) -> dict[str, int]:
+        """What the switch has lost outside its program, as far as it tells."""
+        if self._switch and self.phase is Phase.PROGRAMMED:
+            with contextlib.suppress(MeadcastError):
+                return await self._switch.losses(_ANSWER_SECONDS)
+        return {}
+
     async def run(self) -> None:
         while True:
+            self._path = PacketPath(self.name, self.profile, self._path_changed)
             switch = self._switch = AsyncSwitch(
                 str(self._router.grpc),
                 Pipeline.load(self.profile.program),
                 device_id=self._router.device_id,
                 name=self.name,
                 tls=self._tls,
-                on_packet=lambda packet: self._owner.packet_in(self, packet),
+                on_packet=self._on_packet,
                 on_change=self._on_election,
+                on_error=self._path.refused,
             )
             try:
                 await switch.connect(self._rank, _ANSWER_SECONDS)
@@ -114,8 +159,7 @@ class Agent:
                 await self._control(switch)
             except MeadcastError as error:
                 self._complain(str(error))
-                passing = isinstance(error, P4RuntimeError) and error.code in _PASSING_CODES
-                refused = self.phase is Phase.LOADING and not (passing or switch.failure)
+                refused = self.phase is Phase.LOADING and _is_refusal(error, switch)
                 self._enter(Phase.INCOMPATIBLE if refused else Phase.UNREACHABLE)
             finally:
                 self._switch = None
@@ -125,16 +169,28 @@ class Agent:
                 _RETRY_SECONDS if self.phase is Phase.INCOMPATIBLE else _RECONNECT_SECONDS
             )
 
+    def _on_packet(self, packet: PacketIn) -> None:
+        self._path.received(
+            metered=packet.metadata.get("reason") in (NEIGHBOUR_SEEN, NEIGHBOUR_MISSING)
+        )
+        self._owner.packet_in(self, packet)
+
+    def _path_changed(self) -> None:
+        self._log(self.problem)
+        if self.can_probe != self._could_probe:
+            self._could_probe = self.can_probe
+            self._owner.probing_changed(self)
+
     def _on_election(self) -> None:
         if (switch := self._switch) and not switch.failure:
-            bid = election.next_bid(switch.election_id, switch.election)
+            bid = election.next_bid(switch.election_id, switch.election, self._rank)
             if bid != switch.election_id:
                 switch.bid(bid)
         self.wake()
 
     async def _stand_by(self, switch: AsyncSwitch) -> None:
         while not switch.election.primary:
-            self.problem = None
+            self._problem = None
             self._enter(Phase.STANDBY)
             await self._wait(switch, _IDLE_PING_SECONDS)
 
@@ -142,7 +198,7 @@ class Agent:
         """Returns when another controller has taken over."""
         self._enter(Phase.LOADING)
         self.written = None
-        if await switch.load():
+        if await self._load(switch):
             self.loads += 1
             self.routes = self.in_force = {}
             # The ports open last, so that no packet meets half a configuration.
@@ -152,13 +208,38 @@ class Agent:
                 self.writes += await switch.sync(closed)
         else:
             self._owner.found(self, await self._read(switch))
-        while switch.election.primary or switch.failure:
-            self._woken.clear()
-            if (intent := self._owner.intent(self)) == self.written:
-                await self._wait(switch, _IDLE_PING_SECONDS)
-            elif not await self._write(switch, intent):
-                await self._wait_out_refusal(switch, intent)
+        tending = None
+        try:
+            while switch.election.primary or switch.failure:
+                if self.phase is Phase.PROGRAMMED and not tending:
+                    tending = asyncio.create_task(self._path.tend(switch))
+                self._woken.clear()
+                if (intent := self._owner.intent(self)) == self.written:
+                    await self._wait(switch, _IDLE_PING_SECONDS)
+                elif not await self._write(switch, intent):
+                    await self._wait_out_refusal(switch, intent)
+        finally:
+            if tending:
+                tending.cancel()
         self._enter(Phase.STANDBY)
+
+    async def _load(self, switch: AsyncSwitch) -> bool:
+        """Each attempt may disturb the running pipeline for a moment, so they become rare."""
+        pause = _RETRY_SECONDS
+        while True:
+            try:
+                loaded = await switch.load()
+            except P4RuntimeError as error:
+                if not _is_refusal(error, switch):
+                    raise
+                self._complain(str(error))
+                self._enter(Phase.INCOMPATIBLE)
+            else:
+                self._enter(Phase.LOADING)
+                return loaded
+            retry, pause = time.monotonic() + pause, min(2 * pause, _MAX_LOAD_RETRY_SECONDS)
+            while (left := retry - time.monotonic()) > 0 and switch.election.primary:
+                await self._wait(switch, min(left, _IDLE_PING_SECONDS))
 
     async def _write(self, switch: AsyncSwitch, intent: Intent) -> bool:
         self.in_force = dict(self.routes.items() & intent.routes.items())
@@ -166,7 +247,7 @@ class Agent:
         try:
             self.writes += await switch.sync(self._state(intent))
             self.routes = self.in_force = intent.routes
-            self.written, self.problem = intent, None
+            self.written, self._problem = intent, None
         except WriteError as error:
             self._complain(str(error))
             self.written = None
@@ -190,7 +271,7 @@ class Agent:
 
     def _state(self, intent: Intent) -> list[Entity]:
         topology, routes, learned = intent
-        return intended_state(topology, self.name, learned=learned, routes=routes)
+        return intended_state(topology, self.name, learned=learned, routes=routes, rationed=True)
 
     async def _read(self, switch: AsyncSwitch) -> Collection[Entity]:
         tables = map(self.profile.name, DEFAULT_TABLES)
@@ -225,8 +306,17 @@ class Agent:
             if phase in (Phase.STANDBY, Phase.PROGRAMMED):
                 log.info("%s: %s", self.name, phase)
             self._owner.phase_changed(self)
+            self._path_changed()
 
     def _complain(self, problem: str) -> None:
-        if problem != self.problem:
+        self._problem = problem
+        self._log(problem)
+
+    def _log(self, problem: str | None) -> None:
+        if problem and problem != self._logged:
             log.warning("%s", problem)
-        self.problem = problem
+        self._logged = problem
+
+
+def _is_refusal(error: MeadcastError, switch: AsyncSwitch) -> bool:
+    return not (switch.failure or (isinstance(error, P4RuntimeError) and error.passing))

@@ -33,9 +33,21 @@ def render(report: dict[str, Any], before: dict[str, Any] | None = None, seconds
         list(_links(report["links"])),
         _counters("packets", "packets by kind", report, before, seconds),
         _counters("drops", "drops by reason", report, before, seconds),
-        problems,
+        [*problems, *_hints(report)],
     ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def _hints(report: dict[str, Any]) -> Iterator[str]:
+    """Read in the other byte order, a discovery request looks like data without a datagram."""
+    names = [n for n, switch in report["switches"].items() if switch["drops"].get("not_udp")]
+    if names:
+        cure = {
+            "thesis": "The thesis's programs need `wire: linux` on routers and senders",
+            "linux": "These routers have `wire: linux`, so `meadcast send` needs `--wire linux`",
+        }.get(report.get("wire", ""), "Routers and senders need the same `wire`")
+        yield f"{', '.join(names)}: not_udp most likely means a sender with the other byte order."
+        yield f"{cure}."
 
 
 def _switch_row(name: str, switch: dict[str, Any]) -> Sequence[str]:

@@ -4,15 +4,17 @@ from collections import Counter
 from dataclasses import dataclass
 from ipaddress import IPv6Address
 
-from meadcast.controller.state import Neighbours
+from meadcast.controller.state import ALLOWANCE, Neighbours
 from meadcast.topology.model import Lan
 
 MAX_PER_LAN = 1024
 REFRESH_SECONDS = 30.0  # a host that has been quiet for so long is asked whether it is there
 ASK_SECONDS = 1.0  # between solicitations for one address
 MAX_UNANSWERED = 5
-# Well under the learning meter's rate, which the answers have to pass.
-MAX_REFRESHES = 50
+# A bridge forgets a silent host after 300 s, and then floods its traffic. An answer prevents that.
+LISTED_REFRESH_SECONDS = 240.0
+ROUND_SECONDS = 1 / 3
+MAX_REFRESHES = ALLOWANCE // 2  # in a round, since the answers count against the allowance
 
 
 @dataclass
@@ -28,7 +30,7 @@ class LearnedHosts:
 
     def __init__(self) -> None:
         self._lans: dict[int, Lan] = {}
-        self._listed: set[IPv6Address] = set()
+        self._listed: dict[IPv6Address, _Host] = {}
         self._capacity = 0
         self._hosts: dict[IPv6Address, _Host] = {}
         self._on_port: Counter[int] = Counter()
@@ -44,7 +46,13 @@ class LearnedHosts:
     def set_lans(self, lans: list[Lan], table_size: int, now: float) -> None:
         """Keeps the hosts that still belong. The listed ones have first call on the table."""
         self._lans = {lan.port.number: lan for lan in lans}
-        self._listed = {host.address for lan in lans for host in lan.hosts if host.listed}
+        due = {address: host.due for address, host in self._listed.items()}
+        self._listed = {
+            host.address: _Host(lan, host.mac, due.get(host.address, now + LISTED_REFRESH_SECONDS))
+            for lan in lans
+            for host in lan.hosts
+            if host.listed
+        }
         self._capacity = table_size - len(self._listed)
         self.replace(self.neighbours(), now)
 
@@ -56,11 +64,19 @@ class LearnedHosts:
             for port in self._lans:
                 self.learn(port, address, mac, now)
 
-    def learn(self, port: int, address: IPv6Address, mac: str, now: float) -> bool:
-        """Notes a host's own word. True if that changes the table."""
+    def learn(
+        self, port: int, address: IPv6Address, mac: str | None, now: float, overrides: bool = True
+    ) -> bool:
+        """Notes a host's own word, as RFC 4861 does in 7.2.5. True if that changes the table."""
         if not (lan := self._lan_of(port, address)):
             return False
         known = self._hosts.get(address)
+        if known and mac not in (None, known.mac) and not overrides:
+            if not known.unanswered:  # The known host may have gone.
+                known.due = now
+            return False
+        if not (mac := mac or (known.mac if known else None)):
+            return False
         if not known and (self._on_port[port] >= MAX_PER_LAN or len(self) >= self._capacity):
             self.refused += 1
             return False
@@ -88,6 +104,10 @@ class LearnedHosts:
                 self._on_port[host.lan.port.number] -= 1
             else:
                 host.unanswered, host.due = host.unanswered + 1, now + ASK_SECONDS
+                to_ask.append((host.lan, address))
+        for address, host in self._listed.items():
+            if host.due <= now and len(to_ask) < MAX_REFRESHES:
+                host.due = now + LISTED_REFRESH_SECONDS
                 to_ask.append((host.lan, address))
         return to_ask
 

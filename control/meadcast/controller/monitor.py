@@ -12,7 +12,8 @@ import itertools
 import logging
 import secrets
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
@@ -48,6 +49,7 @@ class _Probe(NamedTuple):
 @dataclass
 class _Watch:
     link: Link
+    name: str
     probes: list[_Probe]  # one for each end that can send one
     urgent: bool  # there is a way round it
     tourable: bool  # it has a switch at each end
@@ -61,7 +63,7 @@ class LinkMonitor:
         self, agents: Mapping[str, Agent], tasks: asyncio.TaskGroup, on_change: Callable[[], None]
     ) -> None:
         self._agents, self._tasks, self._on_change = agents, tasks, on_change
-        self._watches: dict[str, _Watch] = {}
+        self._watches: dict[tuple[str, str], _Watch] = {}
         self._tours: dict[bool, list[tuple[_Probe, list[_Watch]]]] = {}
         self._mark = secrets.token_bytes(probes.TOKEN_SIZE - 8)
         self._awaited: dict[bytes, asyncio.Event] = {}
@@ -73,12 +75,12 @@ class LinkMonitor:
         for watch in before.values():
             if watch.examination:
                 watch.examination.cancel()
-        urgent = probes.on_cycles(topology.links)
+        urgent, names = probes.on_cycles(topology.links), link_names(topology.links)
         for link in topology.links:
             tourable = link.a.router in self._agents and link.b.router in self._agents
             own = list(self._probes_of(link, topology, finder))
-            watch = self._watches[link.name] = _Watch(link, own, link in urgent, tourable)
-            old = before.get(link.name)
+            watch = _Watch(link, names[link], own, link in urgent, tourable)
+            self._watches[_ends(link)], old = watch, before.get(_ends(link))
             if old and own and (old.link.a, old.link.b) == (link.a, link.b):
                 watch.state = old.state
             if watch.state is not LinkState.UP:
@@ -98,8 +100,8 @@ class LinkMonitor:
     def failed(self) -> list[Link]:
         return [watch.link for watch in self._watches.values() if watch.state is LinkState.DOWN]
 
-    def in_doubt(self) -> list[Link]:
-        return [watch.link for watch in self._watches.values() if watch.in_doubt]
+    def in_doubt(self) -> list[str]:
+        return [watch.name for watch in self._watches.values() if watch.in_doubt]
 
     def unknown(self, only_in_doubt: bool) -> bool:
         """Whether a link that could be probed has not been judged yet."""
@@ -110,7 +112,7 @@ class LinkMonitor:
         )
 
     def state(self, link: Link) -> LinkState:
-        watch = self._watches[link.name]
+        watch = self._watches[_ends(link)]
         return watch.state if self._usable(watch) else LinkState.UNKNOWN
 
     def returned(self, frame: bytes) -> None:
@@ -152,7 +154,7 @@ class LinkMonitor:
         ]
         starts = {probe.out.router for watch in healthy for probe in self._usable(watch)}
         for ports, links in probes.tours((w.link for w in healthy if w.tourable), starts):
-            yield self._touring(ports), [self._watches[link.name] for link in links]
+            yield self._touring(ports), [self._watches[_ends(link)] for link in links]
         yield from ((watch.probes[0], [watch]) for watch in healthy if not watch.tourable)
 
     async def _tour(self, probe: _Probe, watches: list[_Watch]) -> None:
@@ -160,7 +162,7 @@ class LinkMonitor:
             if start := self._agents.get(probe.out.router):
                 start.ping()
             for watch in watches:
-                if not watch.examination and watch is self._watches.get(watch.link.name):
+                if not watch.examination and watch is self._watches.get(_ends(watch.link)):
                     self._doubt(watch)
 
     def _doubt(self, watch: _Watch) -> None:
@@ -215,13 +217,13 @@ class LinkMonitor:
         before, watch.state, watch.in_doubt = watch.state, state, False
         if state is not before:
             if state is LinkState.DOWN:
-                log.warning("link %s is down", watch.link.name)
+                log.warning("link %s is down", watch.name)
             elif before is LinkState.DOWN:
-                log.info("link %s is up", watch.link.name)
+                log.info("link %s is up", watch.name)
             self._on_change()
 
     def _usable(self, watch: _Watch) -> list[_Probe]:
-        return [p for p in watch.probes if self._agents[p.out.router].phase is Phase.PROGRAMMED]
+        return [p for p in watch.probes if self._agents[p.out.router].can_probe]
 
     async def _returns(self, probe: _Probe) -> bool:
         with self._listening() as (send, answered):
@@ -253,6 +255,16 @@ class LinkMonitor:
     def _recent_delay(self) -> float:
         age = time.monotonic() - self._delay_time
         return float(self._delay * 0.5 ** (age / _DELAY_HALF_LIFE))
+
+
+def link_names(links: Collection[Link]) -> dict[Link, str]:
+    """`a-b`, or `a/b` where hyphens in routers' names would give two links the same."""
+    uses = Counter(link.name for link in links)
+    return {link: link.name if uses[link.name] == 1 else "/".join(_ends(link)) for link in links}
+
+
+def _ends(link: Link) -> tuple[str, str]:
+    return link.a.router, link.b.router
 
 
 async def _within(seconds: float, event: asyncio.Event) -> bool:

@@ -1,22 +1,19 @@
 """Decides what every switch should hold, from the topology, the links' states and the hosts."""
 
 import asyncio
-import time
 from collections.abc import Collection, Mapping
-from ipaddress import IPv6Address
 
-from meadcast.controller import frames
-from meadcast.controller.agent import Agent, Intent, Phase
-from meadcast.controller.hosts import ASK_SECONDS, LearnedHosts
+from meadcast.controller.agent import LINK_PROBE, Agent, Intent, Phase
+from meadcast.controller.heartbeat import Heartbeat
+from meadcast.controller.hosts import ROUND_SECONDS
+from meadcast.controller.lans import Lans
 from meadcast.controller.monitor import LinkMonitor
 from meadcast.controller.routes import RouteFinder, Routes, safe_routes
-from meadcast.controller.state import Neighbours, neighbours_in
-from meadcast.p4rt import Entity, PacketIn, Pipeline, Tls
-from meadcast.topology.model import Kind, Lan, Router, Topology
+from meadcast.controller.state import neighbours_in
+from meadcast.p4rt import Entity, PacketIn, Tls
+from meadcast.topology.model import Kind, Router, Topology
 
-_NEIGHBOUR_SEEN, _NEIGHBOUR_MISSING, _LINK_PROBE = 1, 2, 3  # reasons for a packet-in
 _SURVEY_SECONDS = 3.0  # how long a new controller waits for switches before it changes routes
-_LEARNING_SECONDS = 0.02  # hosts learned within this time share a write
 
 
 class Network:
@@ -24,21 +21,20 @@ class Network:
         self, topology: Topology, tasks: asyncio.TaskGroup, rank: int, tls: Tls | None
     ) -> None:
         self.agents: dict[str, Agent] = {}
-        self.hosts: dict[str, LearnedHosts] = {}
+        self.lans: dict[str, Lans] = {}
         self.monitor = LinkMonitor(self.agents, tasks, self.routes_changed)
         self.topology = topology
         self._tasks, self._rank, self._tls = tasks, rank, tls
         self._running: dict[str, asyncio.Task[None]] = {}
-        self._learned: dict[str, Neighbours] = {}
-        self._unpublished: set[str] = set()
         self._controlled: set[str] = set()
         self._surveying = True
         self._survey_timer: asyncio.TimerHandle | None = None
         self._target: Mapping[str, Routes] | None = None
         self._target_basis: object = None
         self.set_topology(topology)
-        tasks.create_task(self.monitor.run())
-        tasks.create_task(self._refresh_hosts())
+        heartbeat = Heartbeat(self.agents, tasks, self._promote)
+        for job in (self.monitor.run, self._refresh_hosts, heartbeat.beat, heartbeat.watch):
+            tasks.create_task(job())
 
     def set_topology(self, topology: Topology) -> None:
         """A switch that is no longer listed is left as it is."""
@@ -49,30 +45,31 @@ class Network:
             if name not in switches or _identity(switches[name]) != _identity(before.routers[name]):
                 self._running.pop(name).cancel()
                 self._controlled.discard(name)
-                del self.agents[name], self.hosts[name], self._learned[name]
+                self.lans.pop(name).close()
+                del self.agents[name]
         for name, router in switches.items():
             if name not in self.agents:
                 self.agents[name] = Agent(router, self, self._rank, self._tls)
-                self.hosts[name] = LearnedHosts()
+                self.lans[name] = Lans(self.agents[name])
                 self._running[name] = self._tasks.create_task(self.agents[name].run())
-            profile = self.agents[name].profile
-            table = Pipeline.load(profile.program).schema.tables[profile.name("neighbours")]
-            lans = [lan for lan in topology.lans if lan.port.router == name]
-            self.hosts[name].set_lans(lans, table.size, time.monotonic())
-            self._publish_hosts(name)
+            self.lans[name].set_topology(topology)
         self.monitor.set_topology(topology, self._finder)
         self._target_basis = None
         self.routes_changed()
 
     def waiting(self) -> dict[str, str]:
         """The switches and links that are not yet as they should be, each with the reason."""
-        late = {f"link {link.name}": "being probed" for link in self.monitor.in_doubt()}
+        late = {f"link {name}": "being probed" for name in self.monitor.in_doubt()}
         for name, agent in self.agents.items():
-            final = Intent(self.topology, self._best_routes()[name], self._learned[name])
+            final = Intent(self.topology, self._best_routes()[name], self.lans[name].learned)
             if agent.phase is not Phase.PROGRAMMED or agent.problem:
                 late[name] = (agent.problem or agent.phase).removeprefix(f"{name}: ")
             elif agent.written != final or agent.stalled:
                 late[name] = "being updated"
+            elif not agent.can_probe:
+                late[name] = "its CPU port is being tested"
+            elif self.lans[name].is_announcing:
+                late[name] = "reporting its groups"
         return late
 
     # What agents ask and tell
@@ -90,18 +87,18 @@ class Network:
             if not self.monitor.unknown(only_in_doubt=not self._surveying):
                 in_force = {n: a.in_force for n, a in self.agents.items() if _steerable(a)}
                 routes |= safe_routes(agent.name, target, in_force | {agent.name: agent.routes})
-        return Intent(self.topology, routes, self._learned[agent.name])
+        return Intent(self.topology, routes, self.lans[agent.name].learned)
 
     def found(self, agent: Agent, state: Collection[Entity]) -> None:
-        neighbours = neighbours_in(state, self.topology.routers[agent.name])
-        self.hosts[agent.name].replace(neighbours, time.monotonic())
-        self._publish_hosts(agent.name)
+        self.lans[agent.name].found(neighbours_in(state, self.topology.routers[agent.name]))
         self._target = self._target_basis = None
 
     def phase_changed(self, agent: Agent) -> None:
         if (agent.phase is Phase.PROGRAMMED) == (agent.name in self._controlled):
             return
         self._controlled ^= {agent.name}
+        if agent.name in self._controlled:
+            self.lans[agent.name].taken_over()
         if self._survey_timer and not self._controlled:
             # Much may happen, under another controller, before this one is back in charge.
             self._survey_timer.cancel()
@@ -113,6 +110,10 @@ class Network:
         self.monitor.recheck(agent.name)
         self.routes_changed()
 
+    def probing_changed(self, agent: Agent) -> None:
+        self.monitor.recheck(agent.name)
+        self.routes_changed()
+
     def routes_changed(self) -> None:
         stuck = [name for name, agent in self.agents.items() if not _steerable(agent)]
         if (basis := (self.monitor.failed(), stuck)) != self._target_basis:
@@ -121,22 +122,10 @@ class Network:
             agent.wake()
 
     def packet_in(self, agent: Agent, packet: PacketIn) -> None:
-        reason, port = packet.metadata.get("reason"), packet.metadata.get("port", 0)
-        hosts, now = self.hosts.get(agent.name), time.monotonic()
-        if hosts is None:
-            return
-        if reason == _LINK_PROBE:
+        if packet.metadata.get("reason") == LINK_PROBE:
             self.monitor.returned(packet.payload)
-        elif reason == _NEIGHBOUR_MISSING:
-            address = IPv6Address(packet.metadata.get("address", 0))
-            if lan := hosts.where_to_ask(port, address, now):
-                _solicit(agent, lan, address)
-        elif reason == _NEIGHBOUR_SEEN:
-            host = frames.announced_host(packet.payload)
-            if host and hosts.learn(port, *host, now) and agent.name not in self._unpublished:
-                self._unpublished.add(agent.name)
-                loop = asyncio.get_running_loop()
-                loop.call_later(_LEARNING_SECONDS, self._publish_hosts, agent.name)
+        elif lans := self.lans.get(agent.name):
+            lans.packet_in(packet)
 
     def _best_routes(self) -> Mapping[str, Routes]:
         if self._target is None:
@@ -157,22 +146,16 @@ class Network:
         self._surveying = False
         self.routes_changed()
 
-    def _publish_hosts(self, name: str) -> None:
-        self._unpublished.discard(name)
-        if name in self.agents:
-            self._learned[name] = self.hosts[name].neighbours()
-            self.agents[name].wake()
+    def _promote(self, rank: int) -> None:
+        self._rank = max(self._rank, rank)
+        for agent in self.agents.values():
+            agent.promote(rank)
 
     async def _refresh_hosts(self) -> None:
         while True:
-            await asyncio.sleep(ASK_SECONDS)
+            await asyncio.sleep(ROUND_SECONDS)
             for name in self._controlled:
-                hosts = self.hosts[name]
-                before = len(hosts)
-                for lan, address in hosts.refresh(time.monotonic()):
-                    _solicit(self.agents[name], lan, address)
-                if len(hosts) != before:
-                    self._publish_hosts(name)
+                self.lans[name].refresh()
 
 
 def _identity(router: Router) -> object:
@@ -181,7 +164,3 @@ def _identity(router: Router) -> object:
 
 def _steerable(agent: Agent) -> bool:
     return agent.phase is Phase.PROGRAMMED and not agent.stalled
-
-
-def _solicit(agent: Agent, lan: Lan, address: IPv6Address) -> None:
-    agent.send(lan.port.number, frames.solicitation(lan, address))

@@ -12,12 +12,17 @@ MAX_TOUR_LINKS = 64
 _ETHERTYPE_PROBE = 0x88B5
 _NEXT_HEADER_PROBE = 253
 _PADDING = bytes(30)  # so that no interface has to pad a probe after its token
+# A probe comes back over each link, so a bridge there would learn any address in it on the wrong
+# side. It goes to a group address, which is never learned, from one that no port has.
+_ALL_PROBED = "03:4d:45:41:44:00"
+_PROBE_SOURCE_BIT = 0x80  # of the first byte; p4src/ipv6/packet_io.p4 does the same at each hop
 
 
 def touring(ports: Sequence[Port], cpu_port: int) -> bytes:
     """A probe that the controller sends out of the first port, and the switches out of the rest."""
     numbers = [*(port.number for port in ports[1:]), cpu_port]
-    header = ethernet(ports[0].mac, ports[0].mac, _ETHERTYPE_PROBE)
+    source = f"{int(ports[0].mac[:2], 16) ^ _PROBE_SOURCE_BIT | 0x02:02x}{ports[0].mac[2:]}"
+    header = ethernet(_ALL_PROBED, source, _ETHERTYPE_PROBE)
     return header + struct.pack(f"!{len(numbers)}H", *numbers) + _PADDING
 
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection
 from typing import Any
 
 from meadcast.errors import MeadcastError
+from meadcast.web import parse_address
 
 DEFAULT_ADDRESS = "127.0.0.1:9253"
 _ANSWER_SECONDS = 30
@@ -16,20 +17,6 @@ _MAX_BYTES = 64 << 20
 
 class ControllerAbsent(MeadcastError):
     """No controller answers at the address."""
-
-
-def parse_address(address: str) -> str | tuple[str, int]:
-    """The path of a Unix socket, which has a slash in it, or a host and a port."""
-    if "/" in address and "://" not in address:
-        return address
-    host, _, port = address.removeprefix("http://").rstrip("/").rpartition(":")
-    if not (port.isdecimal() and len(port) <= 5 and 0 < int(port) < 1 << 16) or "/" in host:
-        raise MeadcastError(f"{address[:80]!r} is not PORT, HOST:PORT or the path of a socket")
-    try:
-        host.encode("idna")  # as the resolver will
-    except UnicodeError:
-        raise MeadcastError(f"{host[:80]!r} is not a host's name or address") from None
-    return host.strip("[]") or "127.0.0.1", int(port)
 
 
 def status(address: str = DEFAULT_ADDRESS) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector, CollectorRegistry
 
 from meadcast.controller.agent import Agent, Phase
-from meadcast.controller.monitor import LinkState
+from meadcast.controller.monitor import LinkState, link_names
 from meadcast.controller.network import Network
 
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -30,24 +30,26 @@ async def status(network: Network, topology_problem: str | None) -> dict[str, An
     """Reads the counters of every switch that answers."""
     switches = {name: _switch(network, agent) for name, agent in network.agents.items()}
     links = {
-        link.name: {"ends": [link.a.router, link.b.router], "state": network.monitor.state(link)}
-        for link in network.topology.links
+        name: {"ends": [link.a.router, link.b.router], "state": network.monitor.state(link)}
+        for link, name in link_names(network.topology.links).items()
     }
     summary = readiness(network, topology_problem)
 
     async def read(agent: Agent) -> None:
         for counter in ("packets", "drops"):
             switches[agent.name][counter] = await agent.counters(counter)
+        if switches[agent.name]["drops"]:
+            switches[agent.name]["drops"] |= await agent.losses()
 
     # In turn, because decoding all the answers at once would hold up the link probes.
     async with asyncio.TaskGroup() as reads:
         for agent in list(network.agents.values()):
             await asyncio.wait([reads.create_task(read(agent))], timeout=_TURN_SECONDS)
-    return summary | {"switches": switches, "links": links}
+    return summary | {"wire": network.topology.wire, "switches": switches, "links": links}
 
 
 def _switch(network: Network, agent: Agent) -> dict[str, Any]:
-    router, hosts = network.topology.routers[agent.name], network.hosts[agent.name]
+    router, hosts = network.topology.routers[agent.name], network.lans[agent.name].hosts
     return {
         "address": str(router.address),
         "grpc": router.grpc,

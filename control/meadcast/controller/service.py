@@ -9,7 +9,8 @@ from http import HTTPStatus
 from pathlib import Path
 from typing import Any
 
-from meadcast.controller import election, report, web
+from meadcast import web
+from meadcast.controller import election, report
 from meadcast.controller.network import Network
 from meadcast.controller.source import TopologySource
 from meadcast.p4rt import Tls

@@ -28,6 +28,8 @@ Neighbours = Mapping[IPv6Address, str]  # hosts' MAC addresses
 
 DEFAULT_TABLES = ("settings", "tag_key")  # these have no key, only a default action
 LEARNING_RATE = 200  # packets a second from one switch to the controller
+# Of those, between two renewals. Linux's smallest send buffer takes about 50 unacknowledged ones.
+ALLOWANCE = 32
 _TO_CONTROLLER = 1  # the clone session
 _ANYWHERE = IPv6Network("::/0")
 
@@ -39,8 +41,12 @@ def intended_state(
     learned: Neighbours | None = None,
     *,
     routes: Routes | None = None,
+    rationed: bool = False,
 ) -> list[Entity]:
-    """Everything that the router `name` should hold. `routes` overrides the best ones."""
+    """Everything that the router `name` should hold. `routes` overrides the best ones.
+
+    `rationed` is for a controller that keeps renewing the switch's `allowance`.
+    """
     router = topology.routers[name]
     profile = profile_of(router)
     lans = [lan for lan in topology.lans if lan.port.router == name]
@@ -51,12 +57,24 @@ def intended_state(
         *_replication(profile.recirculation_ports, profile.longest_list),
         CloneSession(_TO_CONTROLLER, frozenset({Replica(profile.cpu_port)})),
         *_meters(profile, router, [hop.out.number for hop in hops.values()], lans),
+        (allowance(profile) if rationed else None)
+        or Meter(profile.name("learning_meter"), 0, LEARNING_RATE, burst=LEARNING_RATE),
         *_ports(profile, router, hops.values(), lans),
         *_addresses(profile, router, lans),
         *_routes(profile, topology, {to: hops[via] for to, via in routes.items()}, lans),
         *_neighbours(profile, lans, learned or {}),
         *_policy(profile, topology, router),
     ]
+
+
+def allowance(profile: Profile) -> Meter | None:
+    """The meter for packet-ins that never refills by itself. A chip does not wait for its CPU."""
+    return Meter(profile.name("learning_meter"), 0, 0, ALLOWANCE) if profile.in_lab else None
+
+
+def is_attentive(profile: Profile) -> bool:
+    """Whether the program passes on a LAN's multicast questions, and echoes the controller."""
+    return profile.program == "meadcast"
 
 
 def routes_in(state: Iterable[Entity], topology: Topology, name: str) -> dict[str, str]:
@@ -104,7 +122,6 @@ def _meters(profile: Profile, router: Router, ports: list[int], lans: list[Lan])
     yield meter("response_meter", 0, settings.response_rate)
     if profile.icmp_errors:
         yield meter("error_meter", 0, settings.error_rate)
-    yield meter("learning_meter", 0, LEARNING_RATE)
 
 
 def _ports(
