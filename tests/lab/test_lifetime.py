@@ -93,7 +93,7 @@ def test_fault_commands_reach_only_their_own_lab(lab_name, make_lab, tmp_path):
     }
 
     pcap = tmp_path / "link.pcap"
-    command = [*LAB, "capture", "c1001", "s10", str(pcap), "--count", "1"]
+    command = [*LAB, "capture", "c1001", "s10", str(pcap), "--count", "3"]  # two find the gateway
     with subprocess.Popen(command, stderr=subprocess.PIPE) as capture:
         capture.stderr.readline()
         with Lab(lab_name).open_socket("c1001") as sender:

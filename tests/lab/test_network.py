@@ -49,7 +49,7 @@ def busy_links(lab, **options):
 
 
 def test_counters_hold_the_packets_on_the_path_and_nothing_else(lab):
-    time.sleep(0.2)
+    assert stream(lab, quiet=5).perfect  # The host looks for its gateway, once.
     path = ["c1001", "s10", "r1", "r2", "r4", "r5", "s50", "c5001"]
     links = [(path[n], path[n + 1]) for n in range(7)]
     assert busy_links(lab) == dict.fromkeys(links, Traffic(10, 10 * FRAME))

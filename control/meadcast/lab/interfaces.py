@@ -12,7 +12,9 @@ _SIOCGIFFLAGS, _SIOCETHTOOL = 0x8913, 0x8946
 _ETHTOOL_GLINK, _ETHTOOL_STXCSUM, _ETHTOOL_SGSO = 0x0A, 0x17, 0x24
 _IFF_RUNNING = 0x40
 
-# A node says nothing unasked, so that counters and captures hold only an experiment's packets.
+# Nodes and bridges find each other as real ones do, but then do not repeat it for so long. That way
+# counters and captures hold only an experiment's packets.
+QUIET_SECONDS = 86_400
 _QUIET = {
     "accept_dad": 0,
     "accept_ra": 0,
@@ -21,12 +23,17 @@ _QUIET = {
 }
 
 
-def set_up_node(forwarding: bool) -> None:
-    for name, value in _QUIET.items():
+def set_up_node(forwarding: bool, stock: bool = False) -> None:
+    """A `stock` host keeps the kernel's own settings, and so configures itself."""
+    for name, value in () if stock else _QUIET.items():
         write(f"/proc/sys/net/ipv6/conf/default/{name}", value)
     write("/proc/sys/net/ipv6/conf/all/forwarding", int(forwarding))
     # Otherwise the ping of a lab without root needs a group that the lab does not have.
     write("/proc/sys/net/ipv4/ping_group_range", "0 0")
+
+
+def trust_neighbours(interface: str) -> None:
+    write(f"/proc/sys/net/ipv6/neigh/{interface}/base_reachable_time_ms", QUIET_SECONDS * 1000)
 
 
 def set_up_fabric() -> None:

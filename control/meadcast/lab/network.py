@@ -11,14 +11,14 @@ from pyroute2 import IPRoute
 from pyroute2.netlink.exceptions import NetlinkError
 
 from meadcast.errors import MeadcastError
-from meadcast.lab import impairment, interfaces, namespaces
+from meadcast.lab import bridges, impairment, interfaces, namespaces
 from meadcast.lab.impairment import Impairment
 from meadcast.lab.layout import FABRIC, Direction, End, Layout
-from meadcast.topology.model import Kind, Topology
+from meadcast.topology.model import Kind, Lan, Topology
 from meadcast.topology.routing import Hop, Routing
 
 _LOOPBACK = 1
-_NUD_NOARP, _NUD_PERMANENT, _NTF_MASTER, _IFA_F_NODAD = 0x40, 0x80, 0x04, 0x02
+_NUD_PERMANENT, _IFA_F_NODAD = 0x80, 0x02
 # The kernel is up to a second late with a veth whose two ends have the same index.
 _FIRST_VETH_INDEX = 1_000_000
 
@@ -33,24 +33,52 @@ class Network:
         self.unplugged: set[Direction] = set()
         self._plain = [name for name, r in topology.routers.items() if r.kind is Kind.LINUX]
         self._routes: dict[str, dict[str, Hop]] = {name: {} for name in self._plain}
+        self._bridges = {end.bridge for end in self.layout.ends.values() if end.bridge}
+        self._controlled = self._querying = False
         self.descriptors: dict[str, int] = {}
         for name in [*topology.hosts, *self._plain, FABRIC]:
             namespaces.unshare(namespaces.NETWORK)
             self.descriptors[name] = namespaces.current("net")
 
-    def build(self) -> None:
+    def build(self, controlled: bool = True) -> None:
+        """`controlled` says that the lab's own controller will run its switches."""
+        self._controlled = controlled
         interfaces.set_up_fabric()
         for name in self.descriptors.keys() - {FABRIC}:
             with namespaces.visiting(self.descriptors[name]):
-                interfaces.set_up_node(forwarding=name in self._plain)
+                interfaces.set_up_node(name in self._plain, stock=self._is_advertised_to(name))
         self._create_veths()
         self._configure_fabric()
         for name in self.topology.hosts:
             self._configure_host(name)
         for name in self._plain:
             self._configure_router(name)
-        self.reroute()
         self._wait_until_running(self.layout.ends.values())
+        self.note_controller(running=True)  # The first query teaches the bridges where hosts are.
+        self.note_controller(running=controlled)
+        self.reroute()
+
+    def _is_advertised_to(self, node: str) -> bool:
+        lan = self.topology.lan_of.get(node)
+        return bool(lan and lan.advertise and self._controlled and self._has_switch(lan))
+
+    def _may_be_mute(self, lan: Lan) -> bool:
+        """Whether its gateway runs a user's program, which need not know neighbour discovery."""
+        return self._has_switch(lan) and not self._controlled
+
+    def _has_switch(self, lan: Lan) -> bool:
+        return self.topology.routers[lan.port.router].kind is Kind.P4
+
+    def note_controller(self, running: bool) -> None:
+        """Without it, bridges flood: other programs neither report groups nor ask for multicast."""
+        querying = running or not self.layout.switches
+        if querying != self._querying:
+            with self._netlink(FABRIC) as netlink:
+                for bridge in self._bridges:
+                    bridges.set_querier(netlink, bridge, querying)
+            self._querying = querying
+            if querying:
+                time.sleep(5 * bridges.ANSWER_SECONDS)
 
     @contextmanager
     def _netlink(self, namespace: str) -> Iterator[Any]:
@@ -81,31 +109,29 @@ class Network:
         }
 
     def _configure_fabric(self) -> None:
-        ends = self.layout.ends
         with self._netlink(FABRIC) as netlink:
             netlink.link("set", index=_LOOPBACK, state="up")
-            for bridge in dict.fromkeys(end.bridge for end in ends.values() if end.bridge):
-                netlink.link("add", kind="bridge", ifname=bridge, br_mcast_snooping=0, state="up")
-            for (source, to), end in ends.items():
-                if end.namespace != FABRIC:
-                    continue
-                index = _bring_up(netlink, end)
-                if end.bridge:
-                    # A receiver never speaks, so a bridge left to learn would flood its packets.
-                    mac = ends[to, source].mac
-                    netlink.fdb(
-                        "add", ifindex=index, lladdr=mac, state=_NUD_NOARP, flags=_NTF_MASTER
-                    )
+            for bridge in sorted(self._bridges):
+                bridges.create(netlink, bridge)
+            for end in self.layout.ends.values():
+                if end.namespace == FABRIC:
+                    _bring_up(netlink, end)
+            for lan in filter(self._may_be_mute, self.topology.lans):
+                uplink = self.layout.ends[lan.name, lan.port.router]
+                bridges.pin(netlink, uplink.interface, lan.port.mac)
 
     def _configure_host(self, name: str) -> None:
         host, lan = self.topology.hosts[name], self.topology.lan_of[name]
         with self._netlink(name) as netlink:
             netlink.link("set", index=_LOOPBACK, state="up")
-            index = _bring_up(netlink, self.layout.ends[name, lan.name])
+            index = _bring_up(netlink, end := self.layout.ends[name, lan.name])
             _add_address(netlink, index, host.address, lan.prefix.prefixlen)
-            if host.listed:
+            if host.listed and self._may_be_mute(lan):
                 _add_neighbour(netlink, index, lan.gateway, lan.port.mac)
-            netlink.route("add", family=AF_INET6, dst="::/0", gateway=str(lan.gateway), oif=index)
+            if not self._is_advertised_to(name):
+                interfaces.trust_neighbours(end.interface)
+                gateway = str(lan.gateway)
+                netlink.route("add", family=AF_INET6, dst="::/0", gateway=gateway, oif=index)
 
     def _configure_router(self, name: str) -> None:
         router = self.topology.routers[name]

@@ -24,6 +24,7 @@ from typing import Any, NoReturn
 from meadcast.errors import MeadcastError
 from meadcast.lab import follow, namespaces
 from meadcast.lab.impairment import Impairment
+from meadcast.lab.layout import CONTROLLER
 from meadcast.lab.locate import Home
 from meadcast.lab.network import Network
 from meadcast.lab.processes import Processes, Target, end_all_in
@@ -63,7 +64,7 @@ class _Supervisor:
             self._follower = follow.Follower(home, Path(options["source"]))
 
     def run(self) -> None:
-        self._network.build()
+        self._network.build(controlled=CONTROLLER in self._processes.names)
         with socket.socket(socket.AF_UNIX) as listener:
             listener.bind(str(self._home.socket))
             listener.listen(128)
@@ -162,6 +163,7 @@ class _Supervisor:
 
     def do_reroute(self) -> None:
         pids = self._processes.pids()  # A Linux router forwards without its process too.
+        self._network.note_controller(running=bool(pids.get(CONTROLLER)))
         self._network.reroute([name for name in self._network.layout.switches if not pids[name]])
 
     def do_detach(self) -> None:
