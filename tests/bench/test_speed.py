@@ -56,6 +56,12 @@ def test_every_case_is_forwarded_and_wrong_or_lost_frames_are_noticed(
                 switch.trial(plain._replace(size=100), 500, 0.05)
 
 
+def test_the_baseline_forwards_plain_ipv6_and_copies_nothing(target, needs_namespaces, tmp_path):
+    with rig.running(target, rig.build_generator(tmp_path), "ssm") as switch:
+        assert any(switch.trial(cases.cases()["ipv6"], 500, 0.05).loss == 0 for _ in range(10))
+        assert switch.trial(cases.cases()["m2u5"], 500, 0.05).loss == 1
+
+
 def test_the_report(needs_namespaces, capsys):
     parser = argparse.ArgumentParser()
     speed.add_arguments(parser)

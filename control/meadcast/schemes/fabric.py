@@ -85,7 +85,7 @@ class Fabric:
         state = intended_state(self.topology, name, routes=self._routes[name])
         if self.program == ROUTER:
             return state
-        state = [entity for entity in state if _is_plain_ipv6(entity)]
+        state = [entity for entity in state if is_plain_ipv6(entity)]
         if "settings" in self.switches[name].pipeline.schema.tables:
             address = self.topology.routers[name].address
             state.append(default_action("settings", "configure", address=address))
@@ -96,7 +96,8 @@ class Fabric:
         self.switches[name].sync(self._plain[name] + held)
 
 
-def _is_plain_ipv6(entity: Entity) -> bool:
+def is_plain_ipv6(entity: Entity) -> bool:
+    """Whether every program that is built on p4src/ipv6/ can hold it."""
     return (
         isinstance(entity, CloneSession)
         or (isinstance(entity, Entry) and entity.table in _IPV6_TABLES)

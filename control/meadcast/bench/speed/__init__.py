@@ -1,8 +1,8 @@
 """Finds the highest rate at which each switch loses under 0.1% of its packets.
 
 It measures the embedded switch, bmv2 if simple_switch_grpc is on PATH, Linux with `meadcast router`
-and a bare veth. Rates are of packets that leave. It takes about five minutes, and wants a machine
-that is otherwise idle.
+and a bare veth. On bmv2 it also measures plain IPv6 in a program without MEADcast. Rates are of
+packets that leave. It takes about five minutes, and wants a machine that is otherwise idle.
 
 example:
   meadcast bench speed --case transit --case m2u5
@@ -34,6 +34,7 @@ _LINUX_COSTS = (
     "plain IPv6 keeps {plain_share:.1%} of its rate: "
     "{plain_rate_with:,.0f} with it, {plain_rate_without:,.0f} without"
 )
+_BASELINE = "ssm"  # the same IPv6 router, without MEADcast
 _HEADROOM = 1.25  # the ceiling is a measurement too, so the search reaches past it
 
 
@@ -55,12 +56,15 @@ def run(args: argparse.Namespace) -> int:
     rows = {name: _describe(case) for name, case in chosen.items()}
     report: dict[str, Any] = {"datagram_size": cases.DATA_SIZE, "veth_rate": 0.0, "cases": rows}
 
+    def highest_rate(title: str, router: rig.Rig, case: cases.Case) -> dict[str, Any]:
+        attempt = partial(router.trial, case, seconds=args.seconds)
+        result = search.highest_rate(attempt, _HEADROOM * report["veth_rate"])
+        print(f"{title}, {case.title}: {result.rate:,.0f}/s", file=sys.stderr)
+        return result._asdict()
+
     def measure(target: str, router: rig.Rig) -> None:
         for name, case in chosen.items():
-            attempt = partial(router.trial, case, seconds=args.seconds)
-            result = search.highest_rate(attempt, _HEADROOM * report["veth_rate"])
-            print(f"{target}, {case.title}: {result.rate:,.0f}/s", file=sys.stderr)
-            rows[name][target] = result._asdict()
+            rows[name][target] = highest_rate(target, router, case)
 
     with tempfile.TemporaryDirectory() as directory:
         generator = rig.build_generator(Path(directory))
@@ -78,6 +82,9 @@ def run(args: argparse.Namespace) -> int:
                     measure(target, router)
                     memory = {"megabytes": linux.peak_megabytes(pid)}
                 report[linux.NAME] = memory | linux.costs(router, args.seconds)
+        if Target.BMV2 in targets and "ipv6" in chosen:
+            with rig.running(Target.BMV2, generator, _BASELINE) as switch:
+                report["bmv2_baseline"] = highest_rate(_BASELINE, switch, chosen["ipv6"])
     for row in rows.values():
         for ratio, target in _RATIOS.items():
             if target in row and row.get(Target.BMV2, {}).get("rate"):
@@ -118,6 +125,8 @@ def _table(report: dict[str, Any], targets: list[str]) -> str:
         ratios = [f"{row[ratio]:.1f}" if ratio in row else "-" for ratio in _RATIOS]
         rows.append([row["title"], str(row["packets_out"]), str(row["passes"]), *rates, *ratios])
     lines = [*align(rows), f"a bare veth carries {report['veth_rate']:,.0f}"]
+    if baseline := report.get("bmv2_baseline"):
+        lines.append(f"bmv2 without MEADcast forwards plain IPv6 at {_rate(**baseline)}")
     if costs := report.get(linux.NAME):
         lines.append(_LINUX_COSTS.format(**costs))
     if any(">" in line for line in lines):

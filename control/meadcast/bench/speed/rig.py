@@ -13,6 +13,7 @@ from meadcast.bench.speed.search import Trial
 from meadcast.errors import MeadcastError
 from meadcast.lab import Lab, Target
 from meadcast.lab.layout import CONTROLLER
+from meadcast.schemes.fabric import ROUTER, is_plain_ipv6
 from meadcast.topology import Topology
 
 _UNLIMITED = 1e9
@@ -76,11 +77,11 @@ def alone(wiring: Topology, target: Target) -> Iterator[Lab]:
 
 
 @contextlib.contextmanager
-def running(target: Target, generator: Path) -> Iterator[Rig]:
+def running(target: Target, generator: Path, program: str = ROUTER) -> Iterator[Rig]:
     wiring = cases.network(with_lans=False)
     with alone(wiring, target) as lab:
         address, device = lab.grpc_address(cases.ROUTER), wiring.routers[cases.ROUTER].device_id
-        with p4rt.Switch(address, p4rt.Pipeline.load("meadcast"), device_id=device) as switch:
+        with p4rt.Switch(address, p4rt.Pipeline.load(program), device_id=device) as switch:
             switch.load()
-            switch.sync(cases.router_state())
+            switch.sync([e for e in cases.router_state() if program == ROUTER or is_plain_ipv6(e)])
         yield Rig(lab, generator)
