@@ -5,6 +5,7 @@ from collections.abc import Collection
 from enum import IntEnum
 from ipaddress import IPv6Address
 
+from meadcast.checksum import upper_layer_checksum
 from meadcast.topology.model import Lan
 
 ETHERTYPE_IPV6 = 0x86DD
@@ -47,9 +48,7 @@ def ipv6(
 
 def icmp_checksum(source: IPv6Address, destination: IPv6Address, message: bytes) -> int:
     """0 for a message that holds its right checksum already."""
-    # A number's remainder by 0xffff is the ones' complement sum of its 16-bit words.
-    words = int.from_bytes(message + bytes(len(message) % 2))
-    return -(int(source) + int(destination) + len(message) + ICMP + words) % 0xFFFF
+    return upper_layer_checksum(source.packed, destination.packed, ICMP, message) % 0xFFFF
 
 
 def solicited_node(address: IPv6Address) -> IPv6Address:

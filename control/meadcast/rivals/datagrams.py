@@ -4,6 +4,7 @@ import struct
 from ipaddress import IPv6Address
 from typing import NamedTuple, Self
 
+from meadcast.checksum import upper_layer_checksum
 from meadcast.controller import frames
 from meadcast.wire import UDP
 
@@ -11,12 +12,6 @@ HOP_LIMIT = 64
 _NOBODY = "00:00:00:00:00:00"
 # Hop limit, source, destination; UDP's destination port and length.
 _HEADERS = struct.Struct("!21xB16s16s2xHH2x")
-
-
-def checksum(data: bytes) -> int:
-    """The Internet checksum, from 1 to 0xffff."""
-    # A number's remainder by 0xffff is the ones' complement sum of its 16-bit words.
-    return 0xFFFF - int.from_bytes(data + bytes(len(data) % 2)) % 0xFFFF
 
 
 class Datagram(NamedTuple):
@@ -33,14 +28,15 @@ class Datagram(NamedTuple):
             return None
         hop_limit, source, destination, port, length = _HEADERS.unpack_from(frame)
         udp = frame[_HEADERS.size - 8 :][:length]
-        if len(udp) != length or _udp_checksum(source, destination, udp) != 0xFFFF:
+        if len(udp) != length or upper_layer_checksum(source, destination, UDP, udp) != 0xFFFF:
             return None
         return cls(IPv6Address(source), IPv6Address(destination), port, udp[8:], hop_limit)
 
     def frame(self, source_mac: str = _NOBODY, destination_mac: str = _NOBODY) -> bytes:
         length = 8 + len(self.payload)
         header = struct.pack("!HHH", self.port, self.port, length)
-        check = _udp_checksum(self.source.packed, self.destination.packed, header + self.payload)
+        blank = header + bytes(2) + self.payload
+        check = upper_layer_checksum(self.source.packed, self.destination.packed, UDP, blank)
         return (
             frames.ethernet(destination_mac, source_mac, frames.ETHERTYPE_IPV6)
             + frames.ipv6(self.source, self.destination, UDP, length, self.hop_limit)
@@ -48,7 +44,3 @@ class Datagram(NamedTuple):
             + check.to_bytes(2)
             + self.payload
         )
-
-
-def _udp_checksum(source: bytes, destination: bytes, udp: bytes) -> int:
-    return checksum(source + destination + udp[4:6] + UDP.to_bytes(2) + udp)

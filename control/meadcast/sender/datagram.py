@@ -12,6 +12,7 @@ from ipaddress import IPv6Address
 from itertools import pairwise
 from typing import NamedTuple
 
+from meadcast.checksum import word_sum
 from meadcast.wire import (
     DESTINATION_OPTIONS,
     FRAGMENT,
@@ -45,10 +46,6 @@ class Flow(NamedTuple):
     def ipv6_start(self, length: int, next_header: int) -> int:
         """The 8 bytes before an IPv6 header's addresses."""
         return 6 << 60 | self.traffic_class << 52 | length << 16 | next_header << 8 | self.hop_limit
-
-
-def word_sum(data: bytes | bytearray | memoryview) -> int:
-    return (int.from_bytes(data) << 8 * (len(data) % 2)) % 0xFFFF
 
 
 def blank_checksum(data: bytes | bytearray | memoryview) -> int:

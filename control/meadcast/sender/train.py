@@ -14,7 +14,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
-from meadcast.sender.datagram import Flow, fragment_start, word_sum
+from meadcast.checksum import word_sum
+from meadcast.sender.datagram import Flow, fragment_start
 from meadcast.sender.lanes import Lane
 from meadcast.sender.mmsg import Messages, Span, address_of
 from meadcast.wire import (

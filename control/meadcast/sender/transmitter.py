@@ -6,9 +6,10 @@ from io import FileIO
 from ipaddress import IPv6Address
 from itertools import takewhile
 
+from meadcast.checksum import word_sum
 from meadcast.errors import MeadcastError
 from meadcast.sender.batch import Shape, Tally
-from meadcast.sender.datagram import Flow, Reassembler, blank_checksum, word_sum
+from meadcast.sender.datagram import Flow, Reassembler, blank_checksum
 from meadcast.sender.marking import Marker
 from meadcast.sender.plans import Plans
 from meadcast.sender.train import Train

@@ -9,9 +9,10 @@ from ipaddress import IPv6Address
 from typing import NamedTuple
 
 from meadcast import wire
+from meadcast.checksum import word_sum
 from meadcast.controller.state import intended_state
 from meadcast.p4rt import Entity
-from meadcast.sender.datagram import Flow, blank_checksum, word_sum
+from meadcast.sender.datagram import Flow, blank_checksum
 from meadcast.topology import Topology, loads
 from meadcast.wire import ROUTING, UDP, UDP_SIZE
 

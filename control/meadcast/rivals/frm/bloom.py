@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from ipaddress import IPv6Address
 from typing import NamedTuple, Self
 
+from meadcast.checksum import checksum
 from meadcast.errors import MeadcastError
-from meadcast.rivals.datagrams import checksum
 
 Edge = tuple[IPv6Address, IPv6Address]  # a domain is known by its router's address
 
