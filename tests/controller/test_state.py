@@ -74,21 +74,18 @@ def test_routes_and_hosts_are_recovered_from_a_state():
     assert routes_in(entities, DIAMOND, "r1") == detour
     listed = DIAMOND.hosts["c1001"]
     expected = {here: learned[here], listed.address: listed.mac}
-    assert neighbours_in(entities, DIAMOND.routers["r1"]) == expected
+    assert neighbours_in(entities) == expected
 
 
 def test_a_profile_changes_only_its_own_routers(monkeypatch):
-    small = profile.Profile("meadcast", 64, (68, 69), 0x9000, 4, False, {"routes": "lpm"})
+    small = profile.Profile("meadcast", 64, (68, 69), 0x9000, 4)
     monkeypatch.setitem(profile.PROFILES, "small", small)
     topology = with_profile("small")
     entities = state(topology)
     groups = {e.id: sorted(e.replicas) for e in entities if isinstance(e, MulticastGroup)}
     assert groups == {1: [(68, 0)], 2: [(68, 0), (69, 1)], 3: [(68, 0), (68, 2), (69, 1)]}
     assert settings_of(entities)["capabilities"] == 0x9004
-    assert rows(entities, "lpm") and not rows(entities, "routes") + rows(entities, "tag_key")
     assert intended_state(topology, "r2") == intended_state(DIAMOND, "r2")
-    with pytest.raises(MeadcastError, match="r1: the profile small cannot hold a key"):
-        state(topology, key=bytes(16))
 
 
 @pytest.mark.parametrize(

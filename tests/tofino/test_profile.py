@@ -16,7 +16,9 @@ LONGEST = int(re.search(r"#define LONGEST (\d+)", (SOURCES / "hardware/list.p4")
 def test_plans_know_what_each_router_will_announce(mixed):
     topology = configure(mixed(r2="hardware", r3="tofino"), "r3", mode=Mode.BASE)
     abilities = abilities_of(topology.routers.values())
-    assert abilities["r1"] == EXTENDED
+    assert abilities["r1"] == EXTENDED._replace(
+        fragments=True, receipts=True, marks=True, shares=True
+    )
     assert abilities["r2"] == EXTENDED._replace(max_list=LONGEST)
     assert abilities["r3"] == Capabilities(max_list=LONGEST)
 

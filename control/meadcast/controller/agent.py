@@ -130,7 +130,7 @@ class Agent:
         """A counter array, or nothing if it cannot be read now."""
         if self._switch and self.phase is Phase.PROGRAMMED:
             with contextlib.suppress(MeadcastError):
-                return await self._switch.counters(self.profile.name(name), _ANSWER_SECONDS)
+                return await self._switch.counters(name, _ANSWER_SECONDS)
         return {}
 
     async def losses(self) -> dict[str, int]:
@@ -202,8 +202,8 @@ class Agent:
             self.loads += 1
             self.routes = self.in_force = {}
             # The ports open last, so that no packet meets half a configuration.
-            state, ports = self._state(self._owner.intent(self)), self.profile.name("ports")
-            closed = [e for e in state if not (isinstance(e, Entry) and e.table == ports)]
+            state = self._state(self._owner.intent(self))
+            closed = [e for e in state if not (isinstance(e, Entry) and e.table == "ports")]
             with contextlib.suppress(WriteError):  # reported when it is refused again, below
                 self.writes += await switch.sync(closed)
         else:
@@ -274,8 +274,7 @@ class Agent:
         return intended_state(topology, self.name, learned=learned, routes=routes, rationed=True)
 
     async def _read(self, switch: AsyncSwitch) -> Collection[Entity]:
-        tables = map(self.profile.name, DEFAULT_TABLES)
-        state = await switch.read(t for t in tables if t in switch.pipeline.schema.tables)
+        state = await switch.read(t for t in DEFAULT_TABLES if t in switch.pipeline.schema.tables)
         self.routes = self.in_force = routes_in(state, self._owner.topology, self.name)
         return state
 

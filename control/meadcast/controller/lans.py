@@ -29,7 +29,7 @@ class Lans:
 
     def set_topology(self, topology: Topology) -> None:
         profile = self._agent.profile
-        table = Pipeline.load(profile.program).schema.tables[profile.name("neighbours")]
+        table = Pipeline.load(profile.program).schema.tables["neighbours"]
         lans = [lan for lan in topology.lans if lan.port.router == self._agent.name]
         self.hosts.set_lans(lans, table.size, time.monotonic())
         self._publish()

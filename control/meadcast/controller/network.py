@@ -90,7 +90,7 @@ class Network:
         return Intent(self.topology, routes, self.lans[agent.name].learned)
 
     def found(self, agent: Agent, state: Collection[Entity]) -> None:
-        self.lans[agent.name].found(neighbours_in(state, self.topology.routers[agent.name]))
+        self.lans[agent.name].found(neighbours_in(state))
         self._target = self._target_basis = None
 
     def phase_changed(self, agent: Agent) -> None:

@@ -7,7 +7,6 @@ from ipaddress import IPv6Address, IPv6Network
 from itertools import cycle
 
 from meadcast.controller.routes import RouteFinder, Routes, hops_by_router
-from meadcast.errors import MeadcastError
 from meadcast.p4rt import (
     CloneSession,
     Entity,
@@ -58,18 +57,18 @@ def intended_state(
         CloneSession(_TO_CONTROLLER, frozenset({Replica(profile.cpu_port)})),
         *_meters(profile, router, [hop.out.number for hop in hops.values()], lans),
         (allowance(profile) if rationed else None)
-        or Meter(profile.name("learning_meter"), 0, LEARNING_RATE, burst=LEARNING_RATE),
-        *_ports(profile, router, hops.values(), lans),
-        *_addresses(profile, router, lans),
-        *_routes(profile, topology, {to: hops[via] for to, via in routes.items()}, lans),
-        *_neighbours(profile, lans, learned or {}),
+        or Meter("learning_meter", 0, LEARNING_RATE, burst=LEARNING_RATE),
+        *_ports(router, hops.values(), lans),
+        *_addresses(router, lans),
+        *_routes(topology, {to: hops[via] for to, via in routes.items()}, lans),
+        *_neighbours(lans, learned or {}),
         *_policy(profile, topology, router),
     ]
 
 
 def allowance(profile: Profile) -> Meter | None:
     """The meter for packet-ins that never refills by itself. A chip does not wait for its CPU."""
-    return Meter(profile.name("learning_meter"), 0, 0, ALLOWANCE) if profile.in_lab else None
+    return Meter("learning_meter", 0, 0, ALLOWANCE) if profile.in_lab else None
 
 
 def is_attentive(profile: Profile) -> bool:
@@ -79,7 +78,6 @@ def is_attentive(profile: Profile) -> bool:
 
 def routes_in(state: Iterable[Entity], topology: Topology, name: str) -> dict[str, str]:
     """The routes that a router's state holds towards the topology's other routers."""
-    table = profile_of(topology.routers[name]).name("routes")
     neighbours = {hop.out.number: peer for peer, hop in hops_by_router(topology)[name].items()}
     routers = {
         (("destination", Prefix(int(router.address), 128)),): router.name
@@ -88,17 +86,16 @@ def routes_in(state: Iterable[Entity], topology: Topology, name: str) -> dict[st
     return {
         routers[item.match]: neighbours[port]
         for item in state
-        if isinstance(item, Entry) and item.table == table and item.match in routers
+        if isinstance(item, Entry) and item.table == "routes" and item.match in routers
         if (port := dict(item.params).get("port")) in neighbours
     }
 
 
-def neighbours_in(state: Iterable[Entity], router: Router) -> dict[IPv6Address, str]:
-    table = profile_of(router).name("neighbours")
+def neighbours_in(state: Iterable[Entity]) -> dict[IPv6Address, str]:
     return {
         IPv6Address(item.match[0][1]): dict(item.params)["mac"].to_bytes(6).hex(":")
         for item in state
-        if isinstance(item, Entry) and item.table == table and item.action == "to_neighbour"
+        if isinstance(item, Entry) and item.table == "neighbours"
     }
 
 
@@ -113,7 +110,7 @@ def _replication(ports: tuple[int, ...], longest_list: int) -> list[MulticastGro
 
 def _meters(profile: Profile, router: Router, ports: list[int], lans: list[Lan]) -> Iterator[Meter]:
     def meter(name: str, index: int, rate: int) -> Meter:
-        return Meter(profile.name(name), index, rate, burst=rate)
+        return Meter(name, index, rate, burst=rate)
 
     settings = router.settings
     if settings.data_rate is not None:
@@ -124,30 +121,24 @@ def _meters(profile: Profile, router: Router, ports: list[int], lans: list[Lan])
         yield meter("error_meter", 0, settings.error_rate)
 
 
-def _ports(
-    profile: Profile, router: Router, hops: Iterable[Hop], lans: list[Lan]
-) -> Iterator[Entry]:
-    ports, host_sources = profile.name("ports"), profile.name("host_sources")
+def _ports(router: Router, hops: Iterable[Hop], lans: list[Lan]) -> Iterator[Entry]:
     for hop in hops:
-        yield entry(ports, {"port": hop.out.number}, "router_port", mac=hop.out.mac)
+        yield entry("ports", {"port": hop.out.number}, "router_port", mac=hop.out.mac)
     for lan in lans:
         source = lan.prefix if router.settings.source_check else _ANYWHERE
-        yield entry(ports, {"port": lan.port.number}, "host_port", mac=lan.port.mac)
-        yield entry(host_sources, {"port": lan.port.number, "source": source}, "permit")
+        yield entry("ports", {"port": lan.port.number}, "host_port", mac=lan.port.mac)
+        yield entry("host_sources", {"port": lan.port.number, "source": source}, "permit")
 
 
-def _addresses(profile: Profile, router: Router, lans: list[Lan]) -> Iterator[Entry]:
+def _addresses(router: Router, lans: list[Lan]) -> Iterator[Entry]:
     routable = dict.fromkeys([router.address, *(lan.gateway for lan in lans)])
     for address in routable:
-        yield entry(profile.name("router_addresses"), {"address": address}, "own_branch")
+        yield entry("router_addresses", {"address": address}, "own_branch")
     for address in routable | {router.link_local: None}:
-        yield entry(profile.name("own_addresses"), {"address": address}, "accept_own")
+        yield entry("own_addresses", {"address": address}, "accept_own")
 
 
-def _routes(
-    profile: Profile, topology: Topology, next_hops: Mapping[str, Hop], lans: list[Lan]
-) -> Iterator[Entry]:
-    table = profile.name("routes")
+def _routes(topology: Topology, next_hops: Mapping[str, Hop], lans: list[Lan]) -> Iterator[Entry]:
     prefixes: list[tuple[str, Prefix | IPv6Network]] = [
         *((r.name, Prefix(int(r.address), 128)) for r in topology.routers.values()),
         *((lan.port.router, lan.prefix) for lan in topology.lans),
@@ -155,7 +146,7 @@ def _routes(
     for destination, prefix in prefixes:
         if hop := next_hops.get(destination):
             yield entry(
-                table,
+                "routes",
                 {"destination": prefix},
                 "to_router",
                 port=hop.out.number,
@@ -165,7 +156,7 @@ def _routes(
             )
     for lan in lans:
         yield entry(
-            table,
+            "routes",
             {"destination": lan.prefix},
             "to_lan",
             port=lan.port.number,
@@ -174,23 +165,23 @@ def _routes(
         )
 
 
-def _neighbours(profile: Profile, lans: list[Lan], learned: Neighbours) -> Iterator[Entry]:
+def _neighbours(lans: list[Lan], learned: Neighbours) -> Iterator[Entry]:
     listed = {host.address: host.mac for lan in lans for host in lan.hosts if host.listed}
     for address, mac in {**learned, **listed}.items():
         if address in listed or any(address in lan.prefix for lan in lans):
-            yield entry(profile.name("neighbours"), {"address": address}, "to_neighbour", mac=mac)
+            yield entry("neighbours", {"address": address}, "to_neighbour", mac=mac)
 
 
 def _policy(profile: Profile, topology: Topology, router: Router) -> Iterator[Entity]:
     settings = router.settings
     senders = settings.allowed_senders
     for prefix in dict.fromkeys([x.prefix for x in topology.lans] if senders is None else senders):
-        yield entry(profile.name("allowed_senders"), {"source": prefix}, "permit")
+        yield entry("allowed_senders", {"source": prefix}, "permit")
     capabilities = profile.announces(settings.mode, settings.share)
     if profile.key_words and settings.key is not None and settings.mode is Mode.EXTENDED:
         capabilities |= TAG
     yield default_action(
-        profile.name("settings"),
+        "settings",
         "configure",
         address=router.address,
         enabled=settings.mode is not Mode.OFF,
@@ -198,17 +189,13 @@ def _policy(profile: Profile, topology: Topology, router: Router) -> Iterator[En
         capabilities=capabilities,
         min_dsts=settings.min_dsts,
     )
-    if profile.tags:
-        yield _tag_key(profile, settings.key)
-    elif settings.key is not None:
-        raise MeadcastError(f"{router.name}: the profile {router.profile} cannot hold a key")
+    yield _tag_key(profile, settings.key)
 
 
 def _tag_key(profile: Profile, key: bytes | None) -> Entity:
-    table = profile.name("tag_key")
     if key is None:
-        return default_action(table, "no_key")
+        return default_action("tag_key", "no_key")
     if profile.key_words:
         k0, k1 = struct.unpack("<QQ", key)
-        return default_action(table, "use_key_words", k0=k0, k1=k1)
-    return default_action(table, "use_key", key=key)
+        return default_action("tag_key", "use_key_words", k0=k0, k1=k1)
+    return default_action("tag_key", "use_key", key=key)

@@ -1,7 +1,6 @@
 """What differs between the targets that run the router."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from meadcast.errors import MeadcastError
 from meadcast.topology.model import Mode, Router
@@ -17,15 +16,9 @@ class Profile:
     recirculation_ports: tuple[int, ...]  # replicas take them in turn
     capabilities: int  # of an extended router, as its responses announce them
     longest_list: int = MAX_LIST
-    tags: bool = True  # whether it can hold a key
-    renamed: Mapping[str, str] = field(default_factory=dict)
     icmp_errors: bool = True  # whether it sends any, and so has a meter for them
     key_words: bool = False  # it takes a key as SipHash's two words, and is told that it has one
     in_lab: bool = True  # whether a software switch can run it
-
-    def name(self, usual: str) -> str:
-        """The P4Info's name for the table, meter or counter that v1model calls `usual`."""
-        return self.renamed.get(usual, usual)
 
     def announces(self, mode: Mode, share: bool = True) -> int:
         """The Reserved field of its responses."""
