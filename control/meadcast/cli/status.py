@@ -1,6 +1,6 @@
 """Show a controller's switches and links, packets by kind and drops by reason.
 
-With no address it asks the controller of the running lab, or else the one on this machine.
+With no address it asks the running lab, or else the controller or Linux router on this machine.
 
 example:
   meadcast status r1 r2 --watch
@@ -13,7 +13,7 @@ import time
 
 from meadcast.controller import display, query
 from meadcast.flags import positive
-from meadcast.lab import locate
+from meadcast.lab import locate, status
 
 _CLEAR_SCREEN = "\x1b[H\x1b[J"
 
@@ -30,13 +30,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    address = args.controller or _address(args.lab)
-    if args.wait:
+    addresses = [args.controller] if args.controller else _addresses(args.lab)
+    for address in addresses * args.wait:
         query.wait_until_ready(address)
     before, then = None, 0.0
     while True:
         try:
-            report = display.narrow(query.status(address), args.switches)
+            report = display.narrow(status.joined(addresses), args.switches)
         except query.ControllerAbsent as error:
             if before is None:
                 raise
@@ -54,12 +54,11 @@ def run(args: argparse.Namespace) -> int:
         time.sleep(args.interval)
 
 
-def _address(lab: str | None) -> str:
+def _addresses(lab: str | None) -> list[str]:
     home = locate.Home(lab)
     try:
-        home.request("processes")
+        return status.addresses(home)
     except locate.LabAbsent:
         if home.is_named:
             raise
-        return query.DEFAULT_ADDRESS
-    return str(home.controller_socket)
+        return [query.DEFAULT_ADDRESS]
