@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from meadcast.bench import speed
-from meadcast.bench.speed import cases, rig
+from meadcast.bench.speed import cases, linux, rig
 from meadcast.bench.speed.search import Trial, highest_rate
 from meadcast.errors import MeadcastError
 
@@ -43,17 +43,31 @@ def test_the_generator_compiles_without_warnings(tmp_path):
     )
 
 
+def forwards_every_case(router):
+    """With so few frames that bmv2's queues hold them all, however long it stalls."""
+    router.patience = 30
+    for case in cases.cases().values():
+        assert router.trial(case, 500, 0.05).loss == 0, case.title
+
+
 def test_every_case_is_forwarded_and_wrong_or_lost_frames_are_noticed(
     target, needs_namespaces, tmp_path
 ):
     with rig.running(target, rig.build_generator(tmp_path)) as switch:
-        for case in cases.cases().values():
-            assert any(switch.trial(case, 500, 0.05).loss == 0 for _ in range(10)), case.title
         plain = cases.cases()["ipv6"]
-        assert switch.trial(plain._replace(ports=(3,)), 500, 0.05).loss == 1
+        forwards_every_case(switch)
         with pytest.raises(MeadcastError, match="each should become 1 of 100"):
-            for _ in range(10):
-                switch.trial(plain._replace(size=100), 500, 0.05)
+            switch.trial(plain._replace(size=100), 500, 0.05)
+        switch.patience = 0.1
+        assert switch.trial(plain._replace(ports=(3,)), 500, 0.05).loss == 1
+
+
+def test_the_linux_router_forwards_every_case_and_stays_small(needs_tun, tmp_path):
+    if obstacle := linux.obstacle():
+        pytest.skip(obstacle)
+    with linux.plain(rig.build_generator(tmp_path)) as router, linux.capable(router.lab) as pid:
+        forwards_every_case(router)
+        assert 10 < linux.peak_megabytes(pid) < 100
 
 
 def test_the_baseline_forwards_plain_ipv6_and_copies_nothing(target, needs_namespaces, tmp_path):

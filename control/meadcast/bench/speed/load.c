@@ -1,10 +1,11 @@
 /* Sends one frame again and again at a steady rate, and counts what other interfaces receive.
  *
- *   load RATE SECONDS COPIES INTERFACE COUNTED_INTERFACE... < FRAME
+ *   load RATE SECONDS PATIENCE COPIES INTERFACE COUNTED_INTERFACE... < FRAME
  *
  * Prints the frames sent, the seconds that took, the frames and bytes counted, and the seconds
- * until the last was counted. COPIES is how many are expected for each frame sent. The counting
- * is the kernel's own, so it takes no processor from the switch. */
+ * until the last was counted. COPIES is how many are expected for each frame sent. After
+ * PATIENCE seconds with no frame, the rest are taken to be lost. The counting is the kernel's
+ * own, so it takes no processor from the switch. */
 #define _GNU_SOURCE
 #include <linux/if_packet.h>
 #include <net/if.h>
@@ -20,7 +21,6 @@ enum { BATCH = 32, MAX_FRAME = 9000 };
 
 static const double MAX_LAG = 0.001;   /* more is not made up for, as that would be a burst */
 static const double MIN_SLEEP = 25e-6; /* less would spend the processor on timers */
-static const double QUIET = 0.25;      /* so long with no frame means that the rest are lost */
 
 struct traffic {
     long frames, bytes;
@@ -102,12 +102,12 @@ int main(int count, char **arguments)
 {
     static char bytes[MAX_FRAME];
     struct iovec frame = {bytes, fread(bytes, 1, sizeof bytes, stdin)};
-    if (count < 6 || !frame.iov_len) {
-        fputs("usage: load RATE SECONDS COPIES INTERFACE COUNTED_INTERFACE... < FRAME\n", stderr);
+    if (count < 7 || !frame.iov_len) {
+        fputs("usage: load RATE SECONDS PATIENCE COPIES INTERFACE COUNTED... < FRAME\n", stderr);
         return 2;
     }
-    char **counted = arguments + 5;
-    int link = open_link(arguments[4]);
+    char **counted = arguments + 6;
+    int link = open_link(arguments[5]);
     prctl(PR_SET_TIMERSLACK, 1);
 
     struct traffic before = received_by(counted);
@@ -116,8 +116,9 @@ int main(int count, char **arguments)
     double sending = now() - start, last_change = now();
 
     struct traffic after = received_by(counted);
-    long expected = sent * atol(arguments[3]);
-    while (after.frames - before.frames < expected && now() < last_change + QUIET) {
+    long expected = sent * atol(arguments[4]);
+    double patience = atof(arguments[3]);
+    while (after.frames - before.frames < expected && now() < last_change + patience) {
         sleep_for(0.001);
         struct traffic latest = received_by(counted);
         if (latest.frames != after.frames)

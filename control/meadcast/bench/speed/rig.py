@@ -33,6 +33,7 @@ def build_generator(directory: Path) -> Path:
 class Rig:
     def __init__(self, lab: Lab, generator: Path) -> None:
         self.lab, self._generator = lab, generator
+        self.patience = 0.25  # so many seconds with no frame mean that the rest are lost
 
     def trial(self, case: cases.Case, rate: float, seconds: float) -> Trial:
         """Offers the case's frame so often that `rate` frames a second should leave."""
@@ -53,7 +54,10 @@ class Rig:
 
     def _run(self, case: cases.Case, rate: float, seconds: float, links: Sequence[str]) -> Trial:
         copies = len(case.ports)
-        command = [*map(str, (self._generator, rate / copies, seconds, copies)), *links]
+        command = [
+            *map(str, (self._generator, rate / copies, seconds, self.patience, copies)),
+            *links,
+        ]
         for _ in range(_ATTEMPTS):  # a starved switch may still be busy with an earlier trial
             result = self.lab.run(CONTROLLER, command, input=case.frame, text=False)
             if result.returncode:
