@@ -35,7 +35,7 @@ def test_examples_run(page, tmp_path, request):
             pytest.skip(f"{tool} is absent")
     if re.search(r"meadcast[ .](lab|demo|bench)", script):
         request.getfixturevalue("lab_name")
-    if "meadcast send " in script:
+    if re.search("meadcast (send|router) ", script):
         request.getfixturevalue("needs_tun")
 
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
