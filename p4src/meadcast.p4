@@ -19,6 +19,7 @@
 #include "meadcast/state.p4"
 
 #include "ipv6/counters.p4"
+#include "ipv6/port_counters.p4"
 #include "ipv6/parser.p4"
 #include "ipv6/packet_io.p4"
 #include "ipv6/admission.p4"
@@ -61,6 +62,7 @@ control RouterIngress(inout headers_t hdr, inout metadata_t meta,
 
         if (!meta.ip.recirculated) {
             PacketOut.apply(hdr, standard);
+            CountReceived.apply(standard);
             Admission.apply(hdr, meta.ip, standard);
             if (meta.meadcast.present) {
                 Validation.apply(hdr, meta, standard);
@@ -119,6 +121,8 @@ control RouterEgress(inout headers_t hdr, inout metadata_t meta,
                 Response.apply(hdr, meta);
             }
             Recirculate.apply(meta.ip);
+        } else {
+            CountSent.apply(standard);
         }
     }
 }

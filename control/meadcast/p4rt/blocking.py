@@ -95,6 +95,9 @@ class Switch:
     def counters(self, name: str) -> dict[str, int]:
         return _run(self._client.counters(name))
 
+    def byte_counts(self, counter: str, indexes: Iterable[int]) -> dict[int, int]:
+        return _run(self._client.byte_counts(counter, indexes))
+
     def send_packet(self, payload: bytes, **metadata: Value) -> None:
         async def send() -> None:
             self._client.send_packet(payload, **metadata)

@@ -204,6 +204,13 @@ class AsyncSwitch:
         cells = {m.counter_entry.index.index: m.counter_entry.data.packet_count for m in messages}
         return {names.get(i, str(i)): cells[i] for i in sorted(cells) if i in names or not names}
 
+    async def byte_counts(
+        self, counter: str, indexes: Iterable[int], timeout: float = _RPC_SECONDS
+    ) -> dict[int, int]:
+        """The bytes in some cells of a counter array."""
+        messages = await self._read([self._counter_entry(counter, i) for i in indexes], timeout)
+        return {m.counter_entry.index.index: m.counter_entry.data.byte_count for m in messages}
+
     async def cell(self, counter: str, index: int, timeout: float = _RPC_SECONDS) -> int:
         """The packets in one cell of a counter array."""
         await self._require_pipeline(timeout)
