@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--listen",
         action="append",
         metavar="ADDRESS",
-        help="serve /status, /ready and /metrics at HOST:PORT or on the socket at a path "
+        help="serve a page, /status, /ready and /metrics at HOST:PORT or on the socket at a path "
         f"(default: {DEFAULT_ADDRESS}; may be repeated)",
     )
     add_tls_options(parser)

@@ -133,6 +133,14 @@ class Agent:
                 return await self._switch.counters(name, _ANSWER_SECONDS)
         return {}
 
+    async def port_bytes(self, counter: str, ports: Collection[int]) -> dict[int, int]:
+        """The bytes `sent` or `received` by ports, if the program counts them."""
+        switch = self._switch
+        if switch and self.phase is Phase.PROGRAMMED and counter in switch.pipeline.schema.counters:
+            with contextlib.suppress(MeadcastError):
+                return await switch.byte_counts(counter, ports, _ANSWER_SECONDS)
+        return {}
+
     async def losses(self) -> dict[str, int]:
         """What the switch has lost outside its program, as far as it tells."""
         if self._switch and self.phase is Phase.PROGRAMMED:

@@ -68,6 +68,7 @@ class LinkMonitor:
         self._mark = secrets.token_bytes(probes.TOKEN_SIZE - 8)
         self._awaited: dict[bytes, asyncio.Event] = {}
         self._delay, self._delay_time = 0.0, 0.0
+        self._all_until = 0.0
 
     def set_topology(self, topology: Topology, finder: RouteFinder) -> None:
         """What is known of a link is kept for as long as it joins the same ports."""
@@ -92,6 +93,10 @@ class LinkMonitor:
         for watch in self._watches.values():
             if router in (watch.link.a.router, watch.link.b.router):
                 self._doubt(watch)
+
+    def tour_all_until(self, deadline: float) -> None:
+        """While someone watches, even a link with no way round it is worth every tour."""
+        self._all_until = deadline
 
     def forget(self) -> None:
         for watch in self._watches.values():
@@ -126,7 +131,7 @@ class LinkMonitor:
 
     async def run(self) -> None:
         for count in itertools.count():
-            everything = count % _ALL_LINKS_EVERY == 0
+            everything = count % _ALL_LINKS_EVERY == 0 or time.monotonic() < self._all_until
             if everything not in self._tours:
                 self._tours[everything] = list(self._plan_tours(everything))
             for probe, watches in self._tours[everything]:

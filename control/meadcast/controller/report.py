@@ -1,7 +1,7 @@
 """The controller's account of the network, as JSON's types and as Prometheus metrics."""
 
 import asyncio
-from collections.abc import Iterator
+from collections.abc import Callable, Coroutine, Iterator
 from typing import Any
 
 from prometheus_client import generate_latest
@@ -41,11 +41,15 @@ async def status(network: Network, topology_problem: str | None) -> dict[str, An
         if switches[agent.name]["drops"]:
             switches[agent.name]["drops"] |= await agent.losses()
 
-    # In turn, because decoding all the answers at once would hold up the link probes.
+    await in_turn(network, read)
+    return summary | {"wire": network.topology.wire, "switches": switches, "links": links}
+
+
+async def in_turn(network: Network, read: Callable[[Agent], Coroutine[None, None, None]]) -> None:
+    """Reads each switch. Decoding all the answers at once would hold up the link probes."""
     async with asyncio.TaskGroup() as reads:
         for agent in list(network.agents.values()):
             await asyncio.wait([reads.create_task(read(agent))], timeout=_TURN_SECONDS)
-    return summary | {"wire": network.topology.wire, "switches": switches, "links": links}
 
 
 def _switch(network: Network, agent: Agent) -> dict[str, Any]:

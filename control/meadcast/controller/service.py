@@ -12,6 +12,7 @@ from typing import Any
 from meadcast import web
 from meadcast.controller import election, report
 from meadcast.controller.network import Network
+from meadcast.controller.page import NetworkPage
 from meadcast.controller.source import TopologySource
 from meadcast.p4rt import Tls
 
@@ -19,6 +20,8 @@ log = logging.getLogger(__name__)
 
 
 class Service:
+    _page: NetworkPage
+
     def __init__(self, path: Path, standby: bool = False, tls: Tls | None = None) -> None:
         self._source = TopologySource(path)
         self._rank, self._tls = election.controller_rank(standby), tls
@@ -28,12 +31,18 @@ class Service:
         """Until SIGINT or SIGTERM. The switches keep forwarding afterwards."""
         loop, main = asyncio.get_running_loop(), asyncio.current_task()
         assert main
-        pages = {"/status": self._status, "/ready": self._ready, "/metrics": self._metrics}
+        pages = {
+            "/": lambda: self._page.get(),
+            "/status": self._status,
+            "/ready": self._ready,
+            "/metrics": self._metrics,
+        }
         # An address that is taken stops this controller before it has unseated another.
         servers = [await web.bind(address, pages) for address in listen]
         try:
             async with asyncio.TaskGroup() as tasks:
                 self._network = Network(self._source.topology, tasks, self._rank, self._tls)
+                self._page = NetworkPage(self._network, self._source, self._report, tasks)
                 apply = self._network.set_topology
                 tasks.create_task(self._source.follow(apply))
                 loop.add_signal_handler(
