@@ -67,7 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="ADDRESS",
-        help="serve /status, /ready and /metrics at HOST:PORT or on the socket at a path "
+        help="serve a page, /status, /ready and /metrics at HOST:PORT or on the socket at a path "
         f"(default: {DEFAULT_ADDRESS})",
     )
     parser.epilog = "--allow, --lan and --listen may be repeated."

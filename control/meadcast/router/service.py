@@ -16,6 +16,7 @@ from meadcast import web
 from meadcast.controller.query import DEFAULT_ADDRESS
 from meadcast.controller.stamps import file_stamps
 from meadcast.errors import MeadcastError
+from meadcast.pages.router_page import RouterPage
 from meadcast.router import obstacles, report
 from meadcast.router.handback import DEVICE
 from meadcast.router.options import Options
@@ -37,6 +38,7 @@ class Service:
         self._refusal: str | None = None
         self._warnings: list[str] = []
         self._hung_up = asyncio.Event()
+        self._page = RouterPage()
 
     async def run(self, listen: Sequence[str] = (), also_default: bool = False) -> None:
         """Until SIGINT or SIGTERM."""
@@ -63,7 +65,12 @@ class Service:
     async def _bind(
         self, listen: Sequence[str], also_default: bool, closing: contextlib.ExitStack
     ) -> list[asyncio.Server]:
-        pages = {"/status": self._status, "/ready": self._ready, "/metrics": self._metrics}
+        pages = {
+            "/": self._home,
+            "/status": self._status,
+            "/ready": self._ready,
+            "/metrics": self._metrics,
+        }
         servers = []
         for address in [*listen, *[DEFAULT_ADDRESS] * also_default]:
             try:
@@ -144,6 +151,9 @@ class Service:
 
     def _report(self) -> dict[str, Any]:
         return report.status(self._name, self._router, self._refusal, self._warnings)
+
+    async def _home(self) -> web.Page:
+        return web.html(self._page.render(self._report(), time.monotonic()))
 
     async def _status(self) -> web.Page:
         return web.Page(json.dumps(self._report()).encode() + b"\n", "application/json")
