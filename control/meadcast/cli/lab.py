@@ -20,6 +20,7 @@ import signal
 import socket
 import sys
 import textwrap
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from pathlib import Path
@@ -72,6 +73,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     action(_down)
     action(_list)
     action(_show).add_argument("--json", action="store_true", help="print JSON")
+    page = action(_page)
+    page.add_argument(
+        "node", nargs="?", default="controller", metavar="NODE", help="of a sender or router"
+    )
+    page.add_argument("listen", nargs="?", default="", metavar="ADDRESS", help="its --listen")
+    page.add_argument("--port", type=positive(int, 65_535), default=0, help="(default: a free one)")
     link_action(_cut).add_argument("--silent", action="store_true", help="keep the carrier")
     link_action(_filter)
     link_action(_loss).add_argument("loss", type=_percentage, metavar="PERCENT", help="such as 5%%")
@@ -107,6 +114,9 @@ def _up(args: argparse.Namespace) -> None:
     lab.detach()
     print(f"Lab {lab.name!r} is up: {options.summary(lab)}.")
     print(f"Its logs are in {lab.directory}.")
+    if controller is not None:
+        named = f" --lab {lab.name}" if args.lab else ""
+        print(f"To watch it in this machine's browser, run: meadcast lab page{named}")
 
 
 def _name_warnings(topology: Topology) -> Iterator[str]:
@@ -181,12 +191,35 @@ def _show(args: argparse.Namespace) -> None:
     print("", *align(rows, left=4), sep="\n")
 
 
+def _page(args: argparse.Namespace) -> None:
+    """serve the lab's live page on this machine's loopback, until interrupted
+
+    meadcast lab page
+    meadcast lab page c1001 9300 --port 8080
+    """
+    from meadcast.lab.browsing import page_url  # asyncio is slow to import
+
+    lab = Lab(args.lab)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with (
+        page_url(lab, args.node, args.listen, args.port) as url,
+        contextlib.suppress(KeyboardInterrupt, locate.LabAbsent),
+    ):
+        print(f"Open {url} in a browser. Ctrl-C, or the lab's end, stops this.", flush=True)
+        while True:
+            time.sleep(1)
+            lab.processes()
+
+
 _FAULT_WORDS: dict[str, Callable[[float], str]] = {
     "cut": lambda _: "cut",
     "silent": lambda _: "silent",
     "filtered": lambda _: "no routing headers",
     "loss": lambda fraction: f"{100 * fraction:g}% loss",
     "rate": lambda bits: f"{bits / 1e6:g} Mbit/s",
+    "longest": lambda size: f"no packets over {size:,} bytes",
+    "longest_routing": lambda size: f"no routing headers in packets over {size:,} bytes",
+    "no_fragments": lambda _: "no fragments",
 }
 
 
