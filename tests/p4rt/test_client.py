@@ -1,5 +1,6 @@
 """The client against each switch, which also checks what it assumes about P4Runtime."""
 
+import itertools
 from functools import partial
 from ipaddress import IPv6Address
 
@@ -7,7 +8,7 @@ import pytest
 
 from meadcast.controller.state import DEFAULT_TABLES, intended_state
 from meadcast.p4rt import (
-    AsyncSwitch,
+    CloneSession,
     Meter,
     MulticastGroup,
     P4RuntimeError,
@@ -70,20 +71,40 @@ def test_a_new_pipeline_frees_the_replicas_of_the_old(switch):
     assert switch.read() == {group}
 
 
-@pytest.mark.parametrize("stage", ["VERIFY", "VERIFY_AND_COMMIT"])
-def test_a_refused_pipeline_leaves_the_running_one_whole(switch, monkeypatch, stage):
-    """bmv2 finds some faults only when it commits."""
-    set_pipeline = AsyncSwitch._set_pipeline
+@pytest.fixture
+def offer(target):
+    """Connects to a fresh switch with the router's pipeline, or with one that is cut short."""
+    address, elections = free_address(), itertools.count(1)
+    whole = Pipeline.load("meadcast")
+    cut = Pipeline(whole.device_config[:100], str(whole.p4info))
+    with running(command_of(target), address):
+        yield lambda broken: Switch(
+            address, cut if broken else whole, device_id=DEVICE_ID, election_id=next(elections)
+        )
 
-    async def refusing(self, action):
-        if action == stage:
-            raise P4RuntimeError("not this one", "INVALID_ARGUMENT")
-        await set_pipeline(self, action)
 
-    monkeypatch.setattr(AsyncSwitch, "_set_pipeline", refusing)
-    with pytest.raises(P4RuntimeError, match="not this one"):
-        switch.load(force=True)
-    assert switch.read(DEFAULT_TABLES) == set(STATE)
+def test_a_refused_pipeline_leaves_the_running_one_its_groups(offer):
+    """bmv2 finds the fault only when it commits, and lets nobody read its tables afterwards."""
+    replication = [each for each in STATE if isinstance(each, MulticastGroup | CloneSession)]
+    with offer(broken=False) as switch:
+        switch.load()
+        switch.sync(STATE)
+    with offer(broken=True) as switch:
+        with pytest.raises(P4RuntimeError, match="cannot load the pipeline"):
+            switch.load()
+        assert switch.cookie() == Pipeline.load("meadcast").cookie
+        with pytest.raises(WriteError) as refused:
+            switch.insert(*replication)
+    assert [each.code for each in refused.value.refusals] == ["ALREADY_EXISTS"] * 32
+
+
+def test_a_switch_that_refused_its_first_pipeline_survives_the_next_attempt(offer):
+    """Looking for old groups there would crash bmv2."""
+    with offer(broken=True) as switch:
+        for _ in range(2):
+            with pytest.raises(P4RuntimeError, match="cannot load the pipeline"):
+                switch.load()
+        assert switch.cookie() is None
 
 
 def test_sync_undoes_other_writes(switch):
