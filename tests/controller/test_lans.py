@@ -1,5 +1,8 @@
 """Linux hosts behind a bridge that learns and snoops."""
 
+import os
+import signal
+import socket
 import sys
 from ipaddress import IPv6Address
 
@@ -7,7 +10,10 @@ import pytest
 from scapy.layers.inet6 import ICMPv6MLReport2
 from scapy.layers.l2 import Ether
 
+from meadcast.controller import display
+from meadcast.lab import Target
 from meadcast.topology import loads
+from meadcast.wire import NONCE_SIZE, Wire, encode_request
 from tests.controller.watching import status, unicast
 
 NETWORK = """
@@ -96,3 +102,29 @@ def test_a_bridge_that_has_forgotten_the_router_gets_an_answer_to_its_query(lab,
             )
         )
     reach(lab, "idle", "guest")  # This one has never looked for its gateway before.
+
+
+def test_a_request_in_the_other_byte_order_draws_a_hint(lab, eventually):
+    to = lab.topology.hosts["guest"].address
+    with lab.open_socket("desk", kind=socket.SOCK_RAW, protocol=socket.IPPROTO_ROUTING) as raw:
+        raw.sendto(encode_request(to, bytes(NONCE_SIZE), Wire.LINUX), (str(to), 0))
+    eventually(lambda: "programs need `wire: linux`" in display.render(status(lab)))
+
+
+@pytest.mark.parametrize("target", [Target.EMBEDDED], indirect=True, ids=str)  # bmv2 does not tell
+def test_what_a_stalled_switch_loses_shows_among_its_drops(lab, eventually):
+    reach(lab, "desk", "guest")
+    switch = lab.processes()["r1"]
+    os.kill(switch, signal.SIGSTOP)
+    try:
+        with lab.open_socket("desk") as udp:
+            for _ in range(3000):
+                udp.sendto(b"burst", ("fd99::1", 9))
+    finally:
+        os.kill(switch, signal.SIGCONT)
+
+    def accounted():
+        drops = status(lab)["switches"]["r1"]["drops"]
+        return drops.get("ring_full", 0) > 0 and drops["ring_full"] + drops["no_route"] >= 3000
+
+    eventually(accounted)
