@@ -101,7 +101,10 @@ def neighbours_in(state: Iterable[Entity]) -> dict[IPv6Address, str]:
 
 @cache
 def _replication(ports: tuple[int, ...], longest_list: int) -> list[MulticastGroup]:
-    """Group k makes k copies, and is the same for every group of receivers."""
+    """Group k makes k copies, and is the same for every group of receivers.
+
+    Replicas take different ports, because bmv2 queues only 64 packets for each.
+    """
     return [
         MulticastGroup(copies, frozenset(map(Replica, cycle(ports), range(copies))))
         for copies in range(1, longest_list)
