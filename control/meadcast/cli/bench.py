@@ -10,6 +10,7 @@ benchmarks:
   compare    the schemes side by side, at 20% to 100% deployment
   outages    how long a stream stops when something fails
   joins      a large group of receivers that join, leave and share copies
+  files      file transfers: slow links, beside TCP, against UFTP, under loss
   speed      the highest packet rate of each switch
   sender     the sender's speed
   planning   time and memory to plan for a large group
@@ -23,7 +24,7 @@ import argparse
 import importlib
 
 _USE_CASES = ("uc1", "uc2", "uc3", "uc4", "everyone")
-_OTHERS = ("compare", "outages", "joins", "speed", "sender", "planning", "startup")
+_OTHERS = ("compare", "outages", "joins", "files", "speed", "sender", "planning", "startup")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
