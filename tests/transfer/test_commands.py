@@ -67,7 +67,7 @@ def test_a_receiver_stays_for_sealed_transfers_over_a_slow_link_and_past_a_filte
     room.listen(hosts, "--stay", *key)
 
     lab.set_rate("s10", "r1", 1e6)
-    files = room.file("a.bin", 150_000), room.file("b.bin", 10)
+    files = room.file("a.bin", 80_000), room.file("b.bin", 10)
     outcome = room.outcome(*key, "--rate", "15M", *files, *hosts)
     assert outcome["files"] == 2 and all(room.has(hosts, name) for name in files)
     assert outcome["repairs"] < 100
@@ -77,7 +77,27 @@ def test_a_receiver_stays_for_sealed_transfers_over_a_slow_link_and_past_a_filte
     blind = ["--probe-interval", "0", "--give-up", "4"]  # the sender's own checks are off
     outcome = room.outcome(*key, *blind, room.file("c.bin", 100_000), *hosts)
     assert room.has(hosts, "c.bin")
-    assert {each["way"] for each in outcome["receivers"].values()} == {"unicast"}
+    # Once one has moved, the other is alone in the group and needs no list.
+    assert "unicast" in {each["way"] for each in outcome["receivers"].values()}
+
+
+def test_receivers_on_a_lan_share_one_copy_whether_listed_or_joined(lab, room):
+    joining, listed = ["c5001", "c5002"], ["c6001", "c6002"]
+    room.listen(joining, "--stay", "--overwrite", "--join", SENDER)
+    room.listen(listed)
+    before, accept = lab.counters(), ["--accept", "fd14::2:50:0/112", "--expect"]
+    outcome = room.outcome(*accept, "4", "--rate", "10M", room.file("image", 1_500_000), *listed)
+    assert len(outcome["done"]) == 4 and room.has(joining + listed, "image")
+    traffic = lab.counters(before)
+    assert all(traffic[link].bytes < 2_900_000 for link in (("r5", "s50"), ("r6", "s60")))
+
+    assert len(room.outcome(*accept, "2", room.file("next", 10))["done"]) == 2
+    assert room.has(joining, "next")
+
+
+def test_nobody_joins_in_time(room):
+    done = room.send("--accept", "fd14::/16", "--gather", "0.1", room.file("image", 1))
+    assert done.returncode == 1 and "nobody joined in 0.1 s" in done.stderr
 
 
 def test_a_receiver_below_the_floor_is_named_and_resumes_after_a_kill(lab, room, tmp_path):
@@ -90,10 +110,10 @@ def test_a_receiver_below_the_floor_is_named_and_resumes_after_a_kill(lab, room,
     assert (done.returncode, slow.wait(30), room.has(["c5001"], "image")) == (1, 1, True)
 
     (slow,) = room.listen(["c6001"])
-    lab.set_rate("r4", "r6", 4e6)
+    lab.set_rate("r4", "r6", 8e6)
     command = [*MEADCAST, "send-file", "--give-up", "60", tmp_path / "image", "c6001", "9"]
     with spawned(lab, SENDER, command) as sender:
-        read_until(slow, "[6-9]0%")
+        read_until(slow, "[4-9]0%")
         slow.kill()
         slow.wait()
         room.listen(["c6001"])

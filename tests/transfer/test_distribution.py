@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from meadcast.errors import MeadcastError
-from meadcast.transfer import flow, messages
+from meadcast.transfer import flow, messages, reception
 from meadcast.transfer.messages import Bye, Chunk, Poll, State, Status
 from meadcast.transfer.store import remove_stale
 
@@ -104,7 +104,8 @@ def test_a_broken_transfer_resumes_even_with_another_datagram_size(ends, image):
     assert (again.folder / image.name).read_bytes() == image.read_bytes()
 
 
-def test_a_restarted_sender_takes_over_and_a_changed_file_starts_afresh(ends, image):
+def test_a_restarted_sender_takes_over_and_a_changed_file_starts_afresh(ends, image, monkeypatch):
+    monkeypatch.setattr(reception, "_QUIET", 0.1)
     listener, count = ends.listen(), itertools.count()
 
     def die(port, datagram, _):

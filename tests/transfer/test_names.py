@@ -125,24 +125,24 @@ def test_what_cannot_be_sent_is_named(tree, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("words", "elsewhere", "paths"),
+    ("words", "paths"),
     [
-        ("b.bin pc1 5001", False, ["b.bin"]),
-        ("b.bin ./pc1 pc1 fd14::2 5001", False, ["b.bin", "pc1"]),
-        ("pc1 fd14::2 5001", False, []),
-        ("b.bin [fd14::2]:5001", False, ["b.bin"]),
-        ("b.bin 5001", True, ["b.bin"]),
-        ("gone/c.bin pc1 5001", False, ["gone/c.bin"]),
+        ("b.bin pc1 5001", ["b.bin"]),
+        ("b.bin ./pc1 pc1 fd14::2 5001", ["b.bin", "pc1"]),
+        ("pc1 fd14::2 5001", []),
+        ("b.bin [fd14::2]:5001", ["b.bin"]),
+        ("b.bin 5001", ["b.bin"]),
+        ("gone/c.bin pc1 5001", ["gone/c.bin"]),
     ],
 )
-def test_paths_are_told_from_receivers(words, elsewhere, paths, hosts):
-    found, rest = split_arguments(words.split(), elsewhere)
+def test_paths_are_told_from_receivers(words, paths, hosts):
+    found, rest = split_arguments(words.split())
     assert (found, rest) == ([*map(Path, paths)], words.split()[len(paths) :])
 
 
 def test_a_missing_file_is_not_blamed_on_the_name_service(hosts):
     with pytest.raises(MeadcastError, match=r"c\.bin is neither a file here nor a host"):
-        split_arguments(["c.bin", "pc1", "5001"], False)
+        split_arguments(["c.bin", "pc1", "5001"])
 
 
 @pytest.fixture

@@ -1,23 +1,24 @@
 """Tells the further paths on a command line from the receivers that follow them."""
 
 import os
+import re
 from pathlib import Path
 
 from meadcast.errors import MeadcastError
 from meadcast.sender.receivers import parse_receiver
 
 
-def split_arguments(words: list[str], listed_elsewhere: bool) -> tuple[list[Path], list[str]]:
+def split_arguments(words: list[str]) -> tuple[list[Path], list[str]]:
     """A word is a path if it has a slash, or if it exists and is no receiver.
 
     A name that is both stays a receiver, as a folder is often named after its host.
     """
     has_port = bool(words) and words[-1].isdigit()
-    last = len(words) - has_port - (not listed_elsewhere)
+    last = len(words) - has_port
     count = 0
     while count < last and _is_path(words[count]):
         count += 1
-    if count < last and "." in (word := words[count]) and ":" not in word and _is_unknown(word):
+    if count < last and _may_be_a_missing_file(word := words[count]):
         raise MeadcastError(f"{word[:60]} is neither a file here nor a host with an IPv6 address")
     return [*map(Path, words[:count])], words[count:]
 
@@ -28,8 +29,13 @@ def _is_path(word: str) -> bool:
     return "/" in word and ":" not in word
 
 
-def _is_unknown(word: str) -> bool:
-    return word[-1].isalpha() and not {",", " "} & set(word) and not _is_receiver(word)
+def _may_be_a_missing_file(word: str) -> bool:
+    return (
+        "." in word
+        and word[-1].isalnum()
+        and not re.search("[:, ]|^[0-9.]*$", word)
+        and not _is_receiver(word)
+    )
 
 
 def _is_receiver(word: str) -> bool:

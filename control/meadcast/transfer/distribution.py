@@ -23,11 +23,12 @@ from meadcast.transfer.peer import SLOWEST_DISK, Peer, too_slow
 from meadcast.transfer.roster import Result, Roster
 from meadcast.transfer.schedule import Schedule
 from meadcast.transfer.source import Source
-from meadcast.transfer.ways import Ways, longest_burst
+from meadcast.transfer.ways import Way, Ways, longest_burst
 from meadcast.wire import MAX_DATAGRAM
 
 _TICK, _FIRST_TICK = 0.05, 0.005
 _GREETING = 0.5  # seconds for which the start waits for those who have not answered
+_SHARING, _WORTH_SHARING = 2, 1 << 20  # the same for a shared copy, and from which size
 _POLL_GAP = 0.5
 _LEAST_PROBE_GAP = 0.004
 _REMINDER_GAP = 5  # keeps receivers of the first release waiting
@@ -45,6 +46,7 @@ class Settings:
     size: int | None = None  # of a datagram
     key: bytes | None = None
     share: bool = True  # one copy for a LAN
+    sharers: frozenset[Receiver] = frozenset()  # those whom it is worth asking to join
 
     def __post_init__(self) -> None:
         sending.check_rate(self.ceiling)
@@ -80,6 +82,8 @@ class Distribution:
         self._start = self._polled = self._stirred = self._reminded = now = time.monotonic()
         self._roster = Roster(self._ways, codec, cargo, now)
         self._roster.share = settings.share
+        if settings.sharers:
+            self._roster.sharers, self._roster.join_port = settings.sharers, sender.join_port or 0
         self._schedule = Schedule(source, cargo)
         bits = 8 * size
         self._flow = Flow(settings.ceiling / bits, settings.floor / bits, longest_burst(size), now)
@@ -135,8 +139,9 @@ class Distribution:
         roster, flow, settings = self._roster, self._flow, self._settings
         self._listen(0)  # before any timer can call them silent
         if (members := self._sender.receivers) != self._members:
+            known = set(self._members)
+            roster.admit(tuple(each for each in members if each not in known), now)
             self._members = members
-            roster.admit(members, now)
         unpacking = self._cargo.size / SLOWEST_DISK + self._source.entries * _SECONDS_AN_ENTRY
         roster.review(flow.sent, now, settings.patience + 2 * flow.report_gap, unpacking)
         for peer in flow.too_slow([*roster.peers.values()], now):
@@ -147,6 +152,7 @@ class Distribution:
         if self._greeting:
             absent = any(not peer.report for peer in roster.peers.values())
             self._greeting = (absent or testing) and now < self._start + _GREETING
+            self._greeting |= now < self._start + _SHARING and self._sharing_is_due()
         self._lively = [peer for peer in roster.peers.values() if peer.lively(now, flow.report_gap)]
         if self._awaited:
             self._awaited.intersection_update(self._lively)
@@ -161,6 +167,14 @@ class Distribution:
                 self._ways.tell(receiver, roster.invitation)
         tick = _FIRST_TICK if self._greeting or not self._lively else _TICK
         self._review_at = time.monotonic() + max(tick, 20e-6 * len(roster.peers))
+
+    def _sharing_is_due(self) -> bool:
+        """Whether a shared copy is about to start, and is worth the wait."""
+        sharers = {r for r, p in self._roster.peers.items() if p.report and p.way is Way.GROUP}
+        sharers &= self._roster.sharers
+        if len(sharers) < 2 or self._cargo.size < _WORTH_SHARING:
+            return False
+        return not (sharers.issubset(self._sender.joined) and self._sender.wait_shared(0))
 
     def _step(self, now: float) -> None:
         """Sends a burst, or waits for what holds it up."""

@@ -4,7 +4,7 @@ import contextlib
 import hmac
 import secrets
 import socket
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from ipaddress import IPv6Address
 from typing import Any, NamedTuple
 
@@ -14,11 +14,16 @@ from meadcast.transfer.packets import NO_TOKEN, Codec, Hello, Offer, WrongKey, o
 ON_LINK = 255  # answers leave with this hop limit, so the sender sees whether a router is between
 
 _CONTROL_SPACE = 256
+_TICK = 0.25
 
 
 class Caller(NamedTuple):
     origin: Any
     destination: bytes  # a struct in6_pktinfo
+
+    @property
+    def own_address(self) -> IPv6Address:
+        return IPv6Address(self.destination[:16])
 
     @property
     def interface(self) -> bytes:
@@ -62,11 +67,15 @@ class Door:
         with contextlib.suppress(OSError):  # the same as a datagram that is lost
             self.socket.sendmsg([datagram], source, socket.MSG_DONTWAIT, caller.origin)
 
-    def wait(self) -> Admission | FirstAdmission:
-        self.socket.settimeout(None)
-        while not (admission := self.consider(*self.read())):
-            pass
-        return admission
+    def wait(self, meanwhile: Callable[[], None] | None) -> Admission | FirstAdmission:
+        self.socket.settimeout(meanwhile and _TICK)
+        while True:
+            with contextlib.suppress(TimeoutError):
+                if admission := self.consider(*self.read()):
+                    self.socket.settimeout(None)
+                    return admission
+            if meanwhile:
+                meanwhile()
 
     def consider(self, datagram: bytes, caller: Caller) -> Admission | FirstAdmission | None:
         if self._sender not in (None, IPv6Address(caller.origin[0])):

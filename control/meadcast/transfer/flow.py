@@ -76,7 +76,7 @@ class Flow:
         def speed(peer: Peer) -> float:
             # A pacer keeps its place unless another is clearly slower.
             keeps = 0.7 if peer in before else 1
-            return keeps * peer.window.size / max(peer.window.round_trip, 1e-3)
+            return keeps * peer.window.size / max(peer.response, 1e-3)
 
         count = _PACERS_WHEN_SLOW if 0 < self._rate < _SLOW else _PACERS
         self.pacers = heapq.nsmallest(count, lively, key=speed)

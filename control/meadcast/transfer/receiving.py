@@ -51,7 +51,7 @@ def receive_file(
 def receive(door: Door, terms: Terms, watch: Watcher) -> Sequence[Path]:
     """Waits for one transfer by either protocol, and returns what it put in the folder."""
     remove_stale(terms.folder)
-    admission = door.wait()
+    admission = door.wait(terms.lobby.attend if terms.lobby else None)
     while isinstance(admission, Admission):
         cargo = admission.offer.cargo
         try:

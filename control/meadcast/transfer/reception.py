@@ -13,11 +13,13 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from meadcast.errors import MeadcastError
+from meadcast.joining import Membership
 from meadcast.transfer import unpacking
 from meadcast.transfer.door import Admission, Door, FirstAdmission
 from meadcast.transfer.inbox import Inbox
 from meadcast.transfer.intake import Intake
 from meadcast.transfer.listing import Entry
+from meadcast.transfer.lobby import Lobby
 from meadcast.transfer.messages import State
 from meadcast.transfer.packets import (
     BLOCK,
@@ -39,7 +41,8 @@ LONGEST_LINGER = 10
 _TICK, _BUSY_TICK = 0.05, 0.002
 _QUIET = 2  # seconds of silence after which another sender may take over
 _STAGGER = 50e-6  # between the answers of one receiver and the next
-_NAP, _FAST = 0.001, 50_000  # lets a batch gather, if packets are so few nanoseconds apart
+# A pause lets a batch gather. A pacer takes one only if packets are so few nanoseconds apart.
+_NAP, _PACERS_NAP, _FAST = 0.02, 0.001, 50_000
 _MOST = 0xFFFF_FFFF
 
 _T = TypeVar("_T")
@@ -51,6 +54,8 @@ class Terms(NamedTuple):
     timeout: float = 30  # for which the sender may stay silent
     resume: bool = True  # keep what has come of a transfer that is broken off
     share: bool = True  # take a copy that the LAN shares
+    key_file: Path | None = None  # for joining
+    lobby: Lobby | None = None  # if it has joined by itself
     linger: float = 2  # seconds in which the sender may ask again for an outcome that was lost
 
 
@@ -86,7 +91,7 @@ class Reception:
         self._heard = self._reported_at = self._due = time.monotonic()
         self._pacer, self._hears_link, self._dismissed = True, False, False
         self._memberships = contextlib.ExitStack()
-        self._listens_to_link = False
+        self._listens_to_link = self._joined = False
 
     def run(self, progress: Callable[[float], None]) -> list[Path]:
         with self._memberships:
@@ -113,12 +118,13 @@ class Reception:
             while not store.complete:
                 self._collect(progress)
             progress(1)
-            self._state = State.VERIFYING
+            self._state, self._due = State.VERIFYING, 0
             paths = self._meanwhile(lambda: self._finish(store, entries))
             keep = False
             return paths
         except MeadcastError as error:
-            keep &= isinstance(error, BrokenOff)
+            # A refusal that the user can cure does not cost what an earlier transfer brought.
+            keep &= isinstance(error, BrokenOff) or bool(store.resumed and not store.complete)
             raise
         finally:
             self._have, self._store = store.have, None
@@ -181,8 +187,9 @@ class Reception:
             self._due = min(self._due, now if prompt else self._routine())
         if now >= self._due:
             self._report(now)
-        if intake.got > got and len(lengths) < self._inbox.slots // 2 and intake.spacing < _FAST:
-            time.sleep(min(_NAP, self._room * intake.spacing / 4e9))
+        if intake.got > got and len(lengths) < self._inbox.slots // 2 and not self._question:
+            nap = _PACERS_NAP * (intake.spacing < _FAST) if self._pacer else _NAP
+            time.sleep(min(nap, self._room * intake.spacing / 4e9))
 
     def _routine(self) -> float:
         return self._reported_at + self._poll.report_gap / 1e6
@@ -217,13 +224,26 @@ class Reception:
                 self._dismissed = True
 
     def _follow(self, offer: Offer) -> None:
-        if offer.neighbour and self._terms.share and not self._listens_to_link:
+        """Does what it takes to get a shared copy. If that fails, it gets one of its own."""
+        terms = self._terms
+        if offer.join_port and terms.share and not (terms.lobby or self._joined):
+            self._joined = True
+            with contextlib.suppress(MeadcastError, OSError):
+                membership = Membership(
+                    self._caller.origin[0],
+                    self._door.socket.getsockname()[1],
+                    join_port=offer.join_port,
+                    key_file=terms.key_file,
+                    address=self._caller.own_address,
+                )
+                self._memberships.enter_context(membership)
+        if offer.neighbour and terms.share and not self._listens_to_link:
             self._listens_to_link = True
             sock, request = (
                 self._door.socket,
                 self._codec.link_group.packed + self._caller.interface,
             )
-            with contextlib.suppress(OSError):  # then it gets a copy of its own
+            with contextlib.suppress(OSError):
                 sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, request)
                 self._memberships.callback(
                     sock.setsockopt, socket.IPPROTO_IPV6, socket.IPV6_LEAVE_GROUP, request

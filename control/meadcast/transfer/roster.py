@@ -7,7 +7,7 @@ from typing import NamedTuple
 from meadcast.errors import MeadcastError
 from meadcast.transfer.messages import State
 from meadcast.transfer.packets import NO_TOKEN, Bye, Cargo, Codec, Offer
-from meadcast.transfer.peer import Peer
+from meadcast.transfer.peer import NEVER_ANSWERED, STOPPED_ANSWERING, Peer
 from meadcast.transfer.ways import Way, Ways
 from meadcast.wire import Receiver
 
@@ -15,7 +15,6 @@ _FIRST_OFFER_GAP, _LONGEST_OFFER_GAP = 0.05, 1
 _OFFERS_AT_ONCE = 250
 _LINK_TESTS = 4
 _PLACES = 1 << 16
-_NEXT_WAY = {Way.GROUP: Way.UNICAST, Way.LINK: Way.UNICAST, Way.UNICAST: Way.FRAGMENTS}
 
 
 class Result(NamedTuple):
@@ -36,16 +35,21 @@ class Roster:
         self.released: set[Receiver] = set()  # they speak only the first protocol
         self.invitation = b""  # for those
         self.join_port = 0
+        self.sharers: frozenset[Receiver] = frozenset()  # are asked to join there
         self.share = True
         self._places = 0
 
     def admit(self, receivers: tuple[Receiver, ...], now: float) -> None:
+        """One that was given up for its silence, and has joined again, goes on."""
         for receiver in receivers:
-            if not (
-                receiver in self.peers or receiver in self.results or receiver in self.released
-            ):
+            result = self.results.get(receiver)
+            silent = NEVER_ANSWERED, STOPPED_ANSWERING
+            over = result and not (result.failure or "").startswith(silent)
+            if not (over or receiver in self.peers or receiver in self.released):
                 if self._places == _PLACES:
                     raise MeadcastError(f"a transfer serves at most {_PLACES:,} receivers in all")
+                self.results.pop(receiver, None)
+                self._ways.move(receiver, Way.GROUP)
                 self.peers[receiver] = Peer(receiver, self._places, now)
                 self._places += 1
 
@@ -98,13 +102,15 @@ class Roster:
                 self.dismiss(peer, None, now)
             elif failure := peer.failure(now, patience, unpacking):
                 self.dismiss(peer, failure, now)
-            elif peer.starved(sent, patience) and peer.way in _NEXT_WAY:
-                self._move(peer, _NEXT_WAY[peer.way], sent, now)
+            elif peer.starved(sent, patience) and peer.way is not Way.UNICAST:
+                self._move(peer, Way.UNICAST, sent, now)
             elif peer.starved(sent, patience):
-                self.dismiss(peer, "short packets reach it, but no data: try a lower --size", now)
+                self.dismiss(peer, "short packets reach it, but no data: try --size 1232", now)
 
     def dismiss(self, peer: Peer, failure: str | None, now: float) -> None:
         fraction = min(1, peer.report.have / self._cargo.chunks) if peer.report else 0
+        if failure == NEVER_ANSWERED and not self.invitation:
+            failure += " The first release takes no folders and no keys"
         seconds = (now if failure else peer.advanced) - self._start
         self.results[peer.receiver] = Result(failure, seconds, fraction, peer.lost, peer.way)
         del self.peers[peer.receiver]
@@ -127,7 +133,7 @@ class Roster:
 
     def _offer(self, peer: Peer, now: float) -> None:
         neighbour = bool(peer.interface) and self.share
-        join_port = 0 if peer.interface else self.join_port
+        join_port = self.join_port * (peer.way is Way.GROUP and peer.receiver in self.sharers)
         offer = Offer(peer.token, peer.place, neighbour, join_port, self._cargo)
         self._ways.tell(peer.receiver, self._codec.encode(offer))
         peer.offer_at = now + min(_LONGEST_OFFER_GAP, _FIRST_OFFER_GAP * 2 ** min(peer.offers, 9))

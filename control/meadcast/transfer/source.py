@@ -5,7 +5,7 @@ import os
 import stat
 from array import array
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from meadcast.errors import MeadcastError
@@ -50,11 +50,12 @@ class Source:
         self._starts.append(self.size)
         self.files_sha256 = self._sha256 = b""
 
-    def digest(self) -> None:
+    def digest(self, progress: Callable[[float], None] = lambda fraction: None) -> None:
         """Reads everything once. It must be called before `cargo`."""
         digest = hashlib.sha256()
         for offset in range(0, self.size, _READ_SIZE):
             digest.update(self.read(offset, min(_READ_SIZE, self.size - offset)))
+            progress(offset / self.size)
         self.files_sha256 = digest.digest()
         digest.update(self._listing)
         self._sha256 = digest.digest()

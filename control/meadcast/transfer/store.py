@@ -40,7 +40,8 @@ class Store:
             try:
                 self._open(opened)
             except BaseException:
-                shutil.rmtree(self.home, ignore_errors=True)
+                if not self.data.exists():
+                    shutil.rmtree(self.home, ignore_errors=True)
                 raise
             self._opened = opened.pop_all()
 
