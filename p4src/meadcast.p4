@@ -14,7 +14,9 @@
 #include "shared/bitmaps.p4"
 #include "shared/udp_checksum.p4"
 
+#include "meadcast/api.p4"
 #include "ipv6/state.p4"
+#include "shared/meadcast_tables.p4"
 #include "meadcast/extensions.p4"
 #include "meadcast/state.p4"
 

@@ -9,6 +9,7 @@
 #include "shared/meadcast_headers.p4"
 #include "shared/controller_headers.p4"
 #include "shared/counter_names.p4"
+#include "hardware/api.p4"
 
 // The ports of meadcast.p4. Replica i goes to port 448 + i, and comes back as if on the first.
 typedef bit<9> port_t;
@@ -21,17 +22,17 @@ const port_t RECIRCULATION_PORT = 448;
 #define TARGET_HEADERS hash_t sip;
 
 control DataMeter(in port_t port, inout bit<8> colour) {
-    meter(512, MeterType.packets) data_meter;
+    DATA_METER_ID meter(512, MeterType.packets) data_meter;
     apply { data_meter.execute_meter((bit<32>) port, colour); }
 }
 
 control ResponseMeter(inout bit<8> colour) {
-    meter(1, MeterType.packets) response_meter;
+    RESPONSE_METER_ID meter(1, MeterType.packets) response_meter;
     apply { response_meter.execute_meter(0, colour); }
 }
 
 control LearningMeter(inout bit<8> colour) {
-    meter(1, MeterType.packets) learning_meter;
+    LEARNING_METER_ID meter(1, MeterType.packets) learning_meter;
     apply { learning_meter.execute_meter(0, colour); }
 }
 
@@ -61,8 +62,8 @@ parser SwitchParser(packet_in packet, out headers_t hdr, inout metadata_t meta,
 
 control RouterIngress(inout headers_t hdr, inout metadata_t meta,
                       inout standard_metadata_t standard) {
-    counter(COUNTER_SLOTS, CounterType.packets) drops;
-    counter(COUNTER_SLOTS, CounterType.packets) packets;
+    DROPS_ID counter(COUNTER_SLOTS, CounterType.packets) drops;
+    PACKETS_ID counter(COUNTER_SLOTS, CounterType.packets) packets;
 
     apply {
         bit<16> parser_error = standard.parser_error == error.NoError ? 16w0 : 16w1;
@@ -102,7 +103,7 @@ control RouterEgress(inout headers_t hdr, inout metadata_t meta,
             if (hdr.order.isValid()) {
                 SpecifyOrder.apply(hdr.order, standard.egress_rid, spare);
             } else {
-                HashStep.apply(hdr.sip);
+                SipHashStep.apply(hdr.sip);
             }
             if (spare == 1) {
                 mark_to_drop(standard);

@@ -15,6 +15,7 @@
 #include "shared/meadcast_headers.p4"
 #include "shared/controller_headers.p4"
 #include "shared/counter_names.p4"
+#include "hardware/api.p4"
 
 // These must agree with the profiles in control/meadcast/topology/profile.py.
 typedef PortId_t port_t;
@@ -32,17 +33,17 @@ const port_t CPU_PORT = 320;
 #define TARGET_METADATA
 
 control DataMeter(in port_t port, inout bit<8> colour) {
-    Meter<port_t>(512, MeterType_t.PACKETS) data_meter;
+    DATA_METER_ID Meter<port_t>(512, MeterType_t.PACKETS) data_meter;
     apply { colour = data_meter.execute(port); }
 }
 
 control ResponseMeter(inout bit<8> colour) {
-    Meter<bit<1>>(1, MeterType_t.PACKETS) response_meter;
+    RESPONSE_METER_ID Meter<bit<1>>(1, MeterType_t.PACKETS) response_meter;
     apply { colour = response_meter.execute(0); }
 }
 
 control LearningMeter(inout bit<8> colour) {
-    Meter<bit<1>>(1, MeterType_t.PACKETS) learning_meter;
+    LEARNING_METER_ID Meter<bit<1>>(1, MeterType_t.PACKETS) learning_meter;
     apply { colour = learning_meter.execute(0); }
 }
 
@@ -69,8 +70,8 @@ control RouterIngress(inout headers_t hdr, inout metadata_t meta,
                       in ingress_intrinsic_metadata_from_parser_t parsed,
                       inout ingress_intrinsic_metadata_for_deparser_t deparser,
                       inout ingress_intrinsic_metadata_for_tm_t manager) {
-    Counter<bit<64>, bit<8>>(COUNTER_SLOTS, CounterType_t.PACKETS) drops;
-    Counter<bit<64>, bit<8>>(COUNTER_SLOTS, CounterType_t.PACKETS) packets;
+    DROPS_ID Counter<bit<64>, bit<8>>(COUNTER_SLOTS, CounterType_t.PACKETS) drops;
+    PACKETS_ID Counter<bit<64>, bit<8>>(COUNTER_SLOTS, CounterType_t.PACKETS) packets;
 
     apply {
         Router.apply(hdr, meta, intrinsic.ingress_port, parsed.parser_err);
@@ -152,7 +153,7 @@ control RouterEgress(inout replica_headers_t hdr, inout replica_metadata_t meta,
         if (hdr.order.isValid()) {
             SpecifyOrder.apply(hdr.order, intrinsic.egress_rid, meta.spare);
         } else {
-            HashStep.apply(hdr.sip);
+            SipHashStep.apply(hdr.sip);
         }
         if (meta.spare == 1) {
             deparser.drop_ctl = 1;

@@ -32,7 +32,7 @@ HALVES(start.v0) HALVES(rest.v1) HALVES(rest.v2) HALVES(rest.v3) HALVES(word.byt
 // Two tables in one stage cannot write to one container, so these do not share any.
 #define ALONE(field) @pa_solitary("ingress", STRING(meta.field))
 ALONE(wire) ALONE(kind) ALONE(fate) ALONE(tally) ALONE(reason) ALONE(addressed_scope)
-ALONE(colour) ALONE(hops) ALONE(standing.spoofed) ALONE(standing.forbidden)
+ALONE(colour) ALONE(hops) ALONE(standing.true_source) ALONE(standing.allowed_sender)
 ALONE(measures.count_fits) ALONE(measures.to_first_entry) ALONE(branch.own)
 
 #endif

@@ -1,11 +1,11 @@
 // Two questions about addresses, in the form that a match-action stage can answer.
 
 control Scope(in address_t address, inout scope_t scope) {
-    action is(scope_t found) {
+    @hidden action is(scope_t found) {
         scope = found;
     }
 
-    table scopes {
+    @hidden table scopes {
         key = { address: ternary; }
         actions = { is; }
         const entries = {

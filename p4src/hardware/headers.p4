@@ -1,4 +1,4 @@
-// The headers that the hardware profile parses, with those that only its own replicas carry.
+// The headers that only this router has: most are carried by its own replicas.
 
 // What a pass through ingress is for.
 enum bit<8> task_t {
@@ -27,7 +27,7 @@ header order_t {
     bit<8>   hops;      // this router's hop number
     bit<16>  entry;
     bit<16>  branches;  // of a RUN
-    values_t values;    // of the split map
+    bit<32>  values;    // the split map's first eight, since no list has more branches
     bit<32>  delivery_map;
     bit<32>  router_map;
 }
@@ -51,10 +51,10 @@ header message_t {
 
 // Lies over an order, with v0 where the maps are. So the last step leaves an order with the tag.
 header hash_start_t {
-    task_t                 task;
-    bit<8>                 step;
-    bit<(40 + VALUE_BITS)> unused;
-    bit<64>                v0;
+    task_t  task;
+    bit<8>  step;
+    bit<72> unused;
+    bit<64> v0;
 }
 
 header hash_rest_t {
@@ -77,27 +77,4 @@ struct hash_t {
     hash_word_t  word;
     hash_half_t  next_high;  // the next word, which leaves in the other byte order than it came
     hash_half_t  next_low;
-}
-
-struct headers_t {
-    TARGET_HEADERS
-    order_t               order;
-    message_t             message;
-    packet_in_t           packet_in;
-    packet_out_t          packet_out;
-    ethernet_t            ethernet;
-    probe_hop_t           probe_hop;
-    ipv6_t                ipv6;
-    icmp_t                icmp;
-    neighbour_target_t    target;
-    link_address_option_t link_address;
-
-    hop_by_hop_t          hop_by_hop;
-    meadcast_t            meadcast;
-    carried_t[LONGEST]    entries;
-    split_map_t           split_map;
-    port_list_t           port_list;
-    word_t[LONGEST]       ports;
-    word_t[3]             padding;
-    udp_t                 udp;
 }

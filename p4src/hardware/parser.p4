@@ -1,10 +1,8 @@
 // The parser does what the match-action stages cannot: it indexes the list. On its way through, it
 // copies the wanted entry and the next into metadata, and then the next one's port. No stage ever
-// reads the list itself, so it can wait in the chip's tagalong or CLOT storage.
+// reads the list itself, so the chip can carry it past the stages.
 //
-//   seek_0 ─▶ pass_0 ─▶ seek_1 ─▶ pass_1 ─▶ ...
-//     ▼                   ▼
-//   pick_0 ─▶ rest_0 ─▶ (pick_1 ─▶) rest_1 ─▶ ... ─▶ [split map] ─▶ [ports] ─▶ UDP
+//   [order] ─▶ IPv6 ─▶ [Hop-by-Hop] ─▶ MEADcast ─▶ entries ─▶ [split map] ─▶ [port list] ─▶ UDP
 
 header routing_start_t {
     bit<16> next_header_and_length;
@@ -19,42 +17,7 @@ header fragment_start_t {
     bit<8>  routing_type;
 }
 
-#define LIST_STATES(i, next)                                                      \
-    state seek_##i {                                                              \
-        transition select(wanted) { i: pick_##i; default: pass_##i; }             \
-    }                                                                             \
-    state pass_##i {                                                              \
-        packet.extract(hdr.entries[i]);                                           \
-        transition seek_##next;                                                   \
-    }                                                                             \
-    state pick_##i {                                                              \
-        meta.named = packet.lookahead<address_t>();                               \
-        packet.extract(hdr.entries[i]);                                           \
-        meta.receiver = packet.lookahead<address_t>();                            \
-        transition rest_##i;                                                      \
-    }                                                                             \
-    state rest_##i {                                                              \
-        packet.extract(hdr.entries[next]);                                        \
-        transition select(hdr.meadcast.count) { next + 1: after_list; default: rest_##next; } \
-    }
-#define PORT_STATES(i, next)                                                      \
-    state seek_port_##i {                                                         \
-        packet.extract(hdr.ports[i]);                                             \
-        transition select(wanted) { i: pick_port_##i; default: seek_port_##next; } \
-    }                                                                             \
-    state pick_port_##i {                                                         \
-        meta.receiver_port = packet.lookahead<bit<16>>();                         \
-        transition rest_ports_##i;                                                \
-    }                                                                             \
-    state rest_ports_##i {                                                        \
-        packet.extract(hdr.ports[next]);                                          \
-        transition select(hdr.meadcast.count) { next + 1: padding; default: rest_ports_##next; } \
-    }
-#define PAST_LIST_STATES(i)                                                     \
-    state seek_##i { transition accept; } state rest_##i { transition accept; } \
-    state seek_port_##i { transition accept; } state rest_ports_##i { transition accept; }
 #define WITH_SPLIT_MAP 0 &&& 1  // an even length
-#define EXPANDED(F, argument) F(argument)
 
 parser RouterParser(packet_in packet, inout headers_t hdr, inout metadata_t meta, in port_t port) {
     bit<8> wanted;  // the order's entry, or 0 in an arrival
@@ -237,9 +200,8 @@ parser RouterParser(packet_in packet, inout headers_t hdr, inout metadata_t meta
         }
     }
 
-    EACH_BUT_LAST(LIST_STATES)
-    EACH_BUT_LAST(PORT_STATES)
-    EXPANDED(PAST_LIST_STATES, LAST_ENTRY)
+    // From pick_0 or seek_0 to after_list, and from seek_port_0 to padding.
+    LIST_STATES
 
     // One select for both fields, which then share one of Tofino 1's three match registers.
     state after_list {

@@ -1,103 +1,72 @@
-// Who may send, and to where.
+// Who may send, to where, and how fast. For packets that are to be forwarded.
 
-action permit() { }
-
-control LookUpAddresses(in headers_t hdr, inout metadata_t meta, in port_t port) {
-    Scope() source;
-    Scope() addressed;
-
-    action spoofed() {
-        meta.standing.spoofed = 1;
-    }
-
-    table host_sources {
-        key = {
-            port:            exact @name("port");
-            hdr.ipv6.source: lpm   @name("source") @format(IPV6_ADDRESS);
-        }
-        actions = { permit; @defaultonly spoofed; }
-        const default_action = spoofed;
-        size = 512;
-    }
-
-    action forbid() {
-        meta.standing.forbidden = 1;
-    }
-
-    table allowed_senders {
-        key = { hdr.ipv6.source: lpm @name("source") @format(IPV6_ADDRESS); }
-        actions = { permit; @defaultonly forbid; }
-        const default_action = forbid;
-        size = 2048;
-    }
-
-    action accept_own() {
-        meta.standing.own = 1;
-    }
-
-    table own_addresses {
-        key = { meta.addressed: exact @name("address") @format(IPV6_ADDRESS); }
-        actions = { accept_own; @defaultonly NoAction; }
-        const default_action = NoAction;
-        size = 1024;
-    }
-
-    apply {
-        if (meta.task == task_t.RECEIVER) {
-            meta.addressed = meta.receiver;
-        } else if (meta.task == task_t.RESPONSE) {
-            meta.addressed = hdr.ipv6.source;
-        } else if (hdr.target.isValid()) {
-            meta.addressed = hdr.target.address;
-        } else {
-            meta.addressed = hdr.ipv6.destination;
-        }
-        host_sources.apply();
-        allowed_senders.apply();
-        source.apply(hdr.ipv6.source, meta.source_scope);
-        own_addresses.apply();
-        addressed.apply(meta.addressed, meta.addressed_scope);
-        Compare.apply(hdr.ipv6.destination, meta.router_address, meta.asks_us);
-    }
-}
-
-#define SOUND_ARRIVAL task_t.ARRIVAL, scope_t.ROUTABLE, scope_t.ROUTABLE
-
-// For packets that are to be forwarded. A list's addresses are checked here, as each is used.
 control Policing(inout headers_t hdr, inout metadata_t meta) {
     REFUSE_ACTION
-    action pass_copy() { }
 
-    action pass_arrival() {
+    @hidden action count_hop() {
         hdr.ipv6.hop_limit = hdr.ipv6.hop_limit - 1;
     }
 
-    table policy {
+    @hidden action pass() { }
+
+    @hidden table policy {
         key = {
-            meta.task:               ternary;
-            meta.addressed_scope:    ternary;
-            meta.source_scope:       ternary;
-            meta.peer:               ternary;
-            meta.standing.spoofed:   ternary;
-            meta.kind:               ternary;
-            meta.standing.forbidden: ternary;
-            hdr.ipv6.hop_limit:      ternary;
+            meta.peer:                    ternary;
+            meta.standing.true_source:    ternary;
+            meta.kind:                    ternary;
+            meta.standing.allowed_sender: ternary;
+            hdr.ipv6.hop_limit:           ternary;
         }
-        actions = { pass_copy; pass_arrival; refuse; }
+        actions = { count_hop; refuse; }
         const entries = {
-            (SOUND_ARRIVAL, peer_t.HOST, 1, _,              _, _): REFUSE(SPOOFED_SOURCE);
-            (SOUND_ARRIVAL, _,           _, kind_t.DATA,    1, _): REFUSE(SENDER_NOT_ALLOWED);
-            (SOUND_ARRIVAL, _,           _, kind_t.REQUEST, 1, _): REFUSE(SENDER_NOT_ALLOWED);
-            (SOUND_ARRIVAL, _,           _, _,              _, 0 &&& 0xfe): REFUSE(HOP_LIMIT);
-            (SOUND_ARRIVAL, _,           _, _,              _, _): pass_arrival();
-            (task_t.ARRIVAL,  _,                _, _, _, _, _, _): REFUSE(UNROUTABLE_ADDRESS);
-            (task_t.RECEIVER, scope_t.ROUTABLE, _, _, _, _, _, _): pass_copy();
-            (task_t.RECEIVER, _,                _, _, _, _, _, _): REFUSE(BAD_LIST_ADDRESS);
+            // peer       true source
+            (peer_t.HOST, false, _, _, _): refuse(drop_reason_t.SPOOFED_SOURCE);
+
+            //     kind            allowed sender
+            (_, _, kind_t.DATA,    false, _): refuse(drop_reason_t.SENDER_NOT_ALLOWED);
+            (_, _, kind_t.REQUEST, false, _): refuse(drop_reason_t.SENDER_NOT_ALLOWED);
+
+            //           hop limit
+            (_, _, _, _, 0): refuse(drop_reason_t.HOP_LIMIT);
+            (_, _, _, _, 1): refuse(drop_reason_t.HOP_LIMIT);
         }
-        const default_action = pass_copy;
+        const default_action = count_hop;
+    }
+
+    @hidden action sound_arrival() { }
+
+    // A list's addresses are checked here, each when it is used.
+    @hidden table addresses {
+        key = {
+            meta.task:            ternary;
+            meta.source_scope:    ternary;
+            meta.addressed_scope: ternary;
+        }
+        actions = { sound_arrival; pass; refuse; }
+        const entries = {
+            // task           source    destination
+            (task_t.ARRIVAL,  ROUTABLE, ROUTABLE): sound_arrival();
+            (task_t.ARRIVAL,  _,        _):        refuse(drop_reason_t.UNROUTABLE_ADDRESS);
+            (task_t.RECEIVER, _,        ROUTABLE): pass();
+            (task_t.RECEIVER, _,        _):        refuse(drop_reason_t.BAD_LIST_ADDRESS);
+        }
+        const default_action = pass;
     }
 
     apply {
-        policy.apply();
+        switch (addresses.apply().action_run) {
+            sound_arrival: { policy.apply(); }
+        }
+    }
+}
+
+// Only colours the packet. `CutOrServe` and `Discovery` heed the colour.
+control RateLimits(inout metadata_t meta, in port_t port) {
+    apply {
+        if (meta.kind == kind_t.DATA) {
+            DataMeter.apply(port, meta.colour);
+        } else if (meta.kind == kind_t.REQUEST && meta.request_replicas != 0) {
+            ResponseMeter.apply(meta.colour);
+        }
     }
 }

@@ -1,47 +1,7 @@
-// Unicast forwarding, with the tables of the v1model router.
+// Unicast forwarding.
 
 // Looks the route up and leaves the packet as it is.
 control Routing(in headers_t hdr, inout metadata_t meta) {
-    Scope() destination;
-
-    action to_router(bit<16> port, @format(MAC_ADDRESS) mac_t source_mac,
-                     @format(MAC_ADDRESS) mac_t next_hop_mac, bit<16> mtu) {
-        meta.route = route_t.ROUTER;
-        meta.port = port;
-        meta.source_mac = source_mac;
-        meta.next_hop_mac = next_hop_mac;
-        meta.mtu = mtu;
-    }
-
-    action to_lan(bit<16> port, @format(MAC_ADDRESS) mac_t source_mac, bit<16> mtu) {
-        meta.route = route_t.LAN;
-        meta.port = port;
-        meta.source_mac = source_mac;
-        meta.mtu = mtu;
-    }
-
-    table routes {
-        key = { hdr.ipv6.destination: lpm @name("destination") @format(IPV6_ADDRESS); }
-        actions = { to_router; to_lan; @defaultonly NoAction; }
-        const default_action = NoAction;
-        size = 2048;
-    }
-
-    action to_neighbour(@format(MAC_ADDRESS) mac_t mac) {
-        meta.next_hop_mac = mac;
-    }
-
-    action unknown_host() {
-        meta.route = route_t.UNKNOWN_HOST;
-    }
-
-    table neighbours {
-        key = { hdr.ipv6.destination: exact @name("address") @format(IPV6_ADDRESS); }
-        actions = { to_neighbour; @defaultonly unknown_host; }
-        const default_action = unknown_host;
-        size = 16384;
-    }
-
     @hidden action measure() {
         meta.excess = hdr.ipv6.payload_length |+| IPV6_BYTES;
     }
@@ -52,12 +12,13 @@ control Routing(in headers_t hdr, inout metadata_t meta) {
 
     apply {
         measure();
-        destination.apply(hdr.ipv6.destination, meta.route_scope);
+        Scope.apply(hdr.ipv6.destination, meta.route_scope);
         if (hdr.ipv6.isValid()) {
-            routes.apply();
+            Routes.apply(hdr.ipv6.destination, meta.route, meta.port, meta.source_mac,
+                         meta.next_hop_mac, meta.mtu);
         }
         if (meta.route == route_t.LAN) {
-            neighbours.apply();
+            Neighbours.apply(hdr.ipv6.destination, meta.host_known, meta.next_hop_mac);
         }
         compare_with_mtu();
     }
@@ -67,30 +28,32 @@ control Routing(in headers_t hdr, inout metadata_t meta) {
 control NextHop(inout headers_t hdr, inout metadata_t meta) {
     REFUSE_ACTION
 
-    action forward() {
+    @hidden action forward() {
         meta.fate = fate_t.PORT;
         hdr.ethernet.source = meta.source_mac;
         hdr.ethernet.destination = meta.next_hop_mac;
     }
 
-    action ask_controller() {
+    @hidden action ask_controller() {
         meta.fate = fate_t.MISSING;
         meta.refused = 1;
-        meta.reason = REASON(NO_NEIGHBOUR);
+        meta.reason = (bit<8>) (bit<32>) drop_reason_t.NO_NEIGHBOUR;
     }
 
-    table next_hops {
+    @hidden table next_hops {
         key = {
-            meta.route:  ternary;
-            meta.excess: ternary;
+            meta.route:      ternary;
+            meta.host_known: ternary;
+            meta.excess:     ternary;
         }
         actions = { forward; ask_controller; refuse; }
         const entries = {
-            (route_t.NONE,         _): REFUSE(NO_ROUTE);
-            (route_t.UNKNOWN_HOST, 0): ask_controller();
-            (_,                    0): forward();
+            // route       known  bytes over the MTU
+            (route_t.NONE, _,     _): refuse(drop_reason_t.NO_ROUTE);
+            (route_t.LAN,  false, 0): ask_controller();
+            (_,            _,     0): forward();
         }
-        const default_action = REFUSE(TOO_BIG);
+        const default_action = refuse(drop_reason_t.TOO_BIG);
     }
 
     apply {

@@ -1,4 +1,27 @@
-// The per-packet state of the hardware profile.
+// The headers and per-packet state of the hardware router. Nothing outlives a packet.
+
+struct headers_t {
+    TARGET_HEADERS
+    order_t               order;
+    message_t             message;
+    packet_in_t           packet_in;
+    packet_out_t          packet_out;
+    ethernet_t            ethernet;
+    probe_hop_t           probe_hop;
+    ipv6_t                ipv6;
+    icmp_t                icmp;
+    neighbour_target_t    target;
+    link_address_option_t link_address;
+
+    hop_by_hop_t          hop_by_hop;
+    meadcast_t            meadcast;
+    carried_t[LONGEST]    entries;
+    split_map_t           split_map;
+    port_list_t           port_list;
+    word_t[LONGEST]       ports;
+    word_t[3]             padding;
+    udp_t                 udp;
+}
 
 enum bit<8> kind_t {
     PLAIN     = 0,  // any packet at all while MEADcast is turned off
@@ -30,18 +53,7 @@ enum bit<2> scope_t {
     LOCAL       = 3
 }
 
-enum bit<2> peer_t {
-    NONE   = 0,
-    ROUTER = 1,
-    HOST   = 2
-}
-
-enum bit<2> route_t {
-    NONE         = 0,
-    ROUTER       = 1,
-    LAN          = 2,
-    UNKNOWN_HOST = 3
-}
+const scope_t ROUTABLE = scope_t.ROUTABLE;
 
 // What `Validation` needs of the packet as it arrived. Each `_error` is 0 in a sound one.
 struct measures_t {
@@ -59,14 +71,14 @@ struct measures_t {
 
 // What the controller's tables say of the packet's addresses.
 struct standing_t {
-    bit<1> spoofed;
-    bit<1> forbidden;
-    bit<1> own;
+    bool true_source;     // its port's hosts may use it
+    bool allowed_sender;
+    bool own;             // the destination is this router
 }
 
 // The branch or run at `meta.entry`, and what is outstanding.
 struct branch_t {
-    bit<1>  own;
+    bool    own;
     bit<16> first_receiver;
     bit<32> later_routers;
     bit<16> span;       // its entries, less the first
@@ -121,6 +133,7 @@ struct metadata_t {
     bit<8>     request_replicas;
 
     route_t   route;
+    bool      host_known;
     scope_t   route_scope;
     bit<16>   port;
     mac_t     source_mac;
@@ -129,7 +142,7 @@ struct metadata_t {
     bit<16>   excess;  // over the MTU
     bit<16>   group;   // multicast group k makes k replicas
 
-    // A checksum to compute as the packet leaves, over the fields below.
+    // A checksum to compute as the packet leaves, as checksums.p4 says.
     bit<1>    readdressed;
     bit<1>    advertised;
     bit<16>   not_old_checksum;
@@ -138,30 +151,19 @@ struct metadata_t {
     TARGET_METADATA
 }
 
-// A packet that has been readdressed has no more use for `addressed`, and the PHV is full.
-#define not_old_destination addressed
-
-// RFC 1624, equation 3.
-#define UDP_CHECKSUM_FIELDS {                                              \
-    meta.not_old_checksum, meta.not_old_destination, hdr.ipv6.destination, \
-    meta.not_old_port, hdr.udp.destination_port }
-
-#define ADVERTISEMENT_FIELDS {                                                                 \
-    hdr.ipv6.source, hdr.ipv6.destination, hdr.ipv6.payload_length, 8w0, hdr.ipv6.next_header, \
-    hdr.icmp.kind, hdr.icmp.code, hdr.icmp.argument, hdr.target.address,                       \
-    hdr.link_address.kind, hdr.link_address.length, hdr.link_address.mac }
-
-// Each control that drops has this action, and its tables call it through REFUSE.
-#define REFUSE_ACTION                \
-    action refuse(bit<8> reason) {   \
-        meta.fate = fate_t.DROP;     \
-        meta.refused = 1;            \
-        meta.reason = reason;        \
-    }
-#define REASON(name) (bit<8>) (bit<32>) drop_reason_t.name
-#define REFUSE(name) refuse(REASON(name))
-
 const bit<8> GREEN = 0;
 
-// Matches a field that has this flag, whatever else it has.
-#define WITH(flag) (flag) &&& (flag)
+// Patterns for rows. These match Reserved or the capabilities, whatever other bits they have.
+#define HAS_SPLIT_MAP SPLIT_MAP &&& SPLIT_MAP
+#define HAS_TO_ROUTER TO_ROUTER &&& TO_ROUTER
+#define HAS_PROBES    PROBES &&& PROBES
+#define HAS_PROBE     PROBE &&& PROBE
+#define HAS_TAG       TAG &&& TAG
+#define NO_GUARD      0 &&& LAST_HOP_GUARD
+
+// How far into the list egress's search for a cut has come.
+struct search_t {
+    bit<8>  wanted;    // the cut is at this router from here, counting from 1. 0 once it is found
+    bit<8>  entries;   // passed so far
+    bit<16> branches;
+}

@@ -1,28 +1,13 @@
 // What a packet from a port must satisfy before anything is done for it.
 
-action permit() { }
-
 control Admission(inout headers_t hdr, inout ip_state_t ip, inout standard_metadata_t standard) {
-    action router_port(@format(MAC_ADDRESS) mac_t mac) {
-        ip.arrival_mac = mac;
-        ip.from_host = false;
-    }
-
-    action host_port(@format(MAC_ADDRESS) mac_t mac) {
-        ip.arrival_mac = mac;
-        ip.from_host = true;
-    }
-
-    // The ports in use, each with its own MAC address and the kind of neighbour behind it.
-    table ports {
-        key = { standard.ingress_port: exact @name("port"); }
-        actions = { router_port; host_port; @defaultonly NoAction; }
-        const default_action = NoAction;
-        size = FRONT_PORTS;
-    }
-
     apply {
-        if (ports.apply().miss) {
+        peer_t peer = peer_t.NONE;
+        mac_t mac_error = 0;
+        Ports.apply(standard.ingress_port, hdr.ethernet.destination, peer, ip.arrival_mac,
+                    mac_error);
+        ip.from_host = peer == peer_t.HOST;
+        if (peer == peer_t.NONE) {
             drop(drop_reason_t.UNKNOWN_PORT);
         } else if (hdr.probe_hop.isValid() && !ip.from_host) {
             ForwardProbe.apply(hdr, ip, standard);
@@ -35,8 +20,7 @@ control Admission(inout headers_t hdr, inout ip_state_t ip, inout standard_metad
             drop(drop_reason_t.TRUNCATED);
         } else if (hdr.ipv6.version != 6) {
             drop(drop_reason_t.NOT_IPV6);
-        } else if (hdr.ethernet.destination != ip.arrival_mac &&
-                   hdr.ipv6.destination & MULTICAST_MASK != MULTICAST) {
+        } else if (mac_error != 0 && hdr.ipv6.destination & MULTICAST_MASK != MULTICAST) {
             drop(drop_reason_t.WRONG_MAC);
         }
     }
@@ -50,22 +34,13 @@ bool is_routable(in address_t address) {
 
 // For packets that are to be forwarded.
 control SourceCheck(in headers_t hdr, in ip_state_t ip, in standard_metadata_t standard) {
-    // The sources that may appear on each host port. ::/0 turns the check off for a port.
-    table host_sources {
-        key = {
-            standard.ingress_port: exact @name("port");
-            hdr.ipv6.source:       lpm   @name("source") @format(IPV6_ADDRESS);
-        }
-        actions = { permit; @defaultonly NoAction; }
-        const default_action = NoAction;
-        size = 1024;
-    }
-
     apply {
         if (!is_routable(hdr.ipv6.source) || !is_routable(hdr.ipv6.destination)) {
             drop(drop_reason_t.UNROUTABLE_ADDRESS);
         } else if (ip.from_host) {
-            if (host_sources.apply().miss) {
+            bool permitted = false;
+            HostSources.apply(standard.ingress_port, hdr.ipv6.source, permitted);
+            if (!permitted) {
                 drop(drop_reason_t.SPOOFED_SOURCE);
             }
         }

@@ -1,7 +1,7 @@
 // A counter for each reason to drop, and one for each kind of packet.
 
-counter(COUNTER_SLOTS, CounterType.packets) drops;
-counter(COUNTER_SLOTS, CounterType.packets) packets;
+@id(302468923) @name(".drops")   counter(COUNTER_SLOTS, CounterType.packets) drops;
+@id(304576132) @name(".packets") counter(COUNTER_SLOTS, CounterType.packets) packets;
 
 @hidden action count(in packet_kind_t kind) {
     packets.count((bit<32>) kind);

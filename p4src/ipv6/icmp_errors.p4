@@ -1,6 +1,9 @@
 // Time Exceeded and Packet Too Big (RFC 4443). Ingress gives the packet up, egress puts the error's
 // headers in front of it, and the second pass cuts the error to size and routes it.
 
+const bit<8> ICMP_PACKET_TOO_BIG = 2;
+const bit<8> ICMP_TIME_EXCEEDED  = 3;
+
 control Bounce(in headers_t hdr, inout ip_state_t ip, inout standard_metadata_t standard,
                in bit<8> kind, in drop_reason_t reason) {
     apply {
@@ -13,7 +16,7 @@ control Bounce(in headers_t hdr, inout ip_state_t ip, inout standard_metadata_t 
 }
 
 control IcmpError(inout headers_t hdr, in ip_state_t ip, inout standard_metadata_t standard) {
-    meter(1, MeterType.packets) error_meter;
+    ERROR_METER_ID meter(1, MeterType.packets) error_meter;
 
     apply {
         colour_t colour;

@@ -84,25 +84,15 @@ control AnswerIcmp(inout headers_t hdr, inout ip_state_t ip, inout standard_meta
 }
 
 control Local(inout headers_t hdr, inout ip_state_t ip, inout standard_metadata_t standard) {
-    address_t addressed;
-
-    action accept_own() { }
-
-    // Every address of this router, link-local ones too.
-    table own_addresses {
-        key = { addressed: exact @name("address") @format(IPV6_ADDRESS); }
-        actions = { accept_own; @defaultonly NoAction; }
-        const default_action = NoAction;
-        size = 1024;
-    }
-
     apply {
-        addressed = hdr.target.isValid() ? hdr.target.address : hdr.ipv6.destination;
+        address_t addressed = hdr.target.isValid() ? hdr.target.address : hdr.ipv6.destination;
+        bool own = false;
+        OwnAddresses.apply(addressed, own);
         // A host advertises a new address or MAC to one of these groups, and asks for routers there.
         bool is_told = ip.from_host && hdr.icmp.isValid()
             && (hdr.icmp.kind == ICMP_ADVERTISEMENT || hdr.icmp.kind == ICMP_ROUTER_SOLICITATION)
             && (addressed == ALL_NODES || addressed == ALL_ROUTERS);
-        if (own_addresses.apply().hit || is_told) {
+        if (own || is_told) {
             if (ip.recirculated) {  // a list named this router as a receiver
                 drop(drop_reason_t.NOT_FOR_US);
             } else if (hdr.icmp.isValid()) {
@@ -114,10 +104,11 @@ control Local(inout headers_t hdr, inout ip_state_t ip, inout standard_metadata_
                 drop(drop_reason_t.NOT_FOR_US);
             }
             exit;
-        } else if (!ip.recirculated && may_be_listener_query(hdr.ipv6)) {
-            ReportFrame.apply(ip, standard);
-            exit;
         } else if (hdr.target.isValid() || hdr.ipv6.destination & MULTICAST_MASK == MULTICAST) {
+            if (!ip.recirculated && may_be_listener_query(hdr.ipv6)) {
+                ReportFrame.apply(ip, standard);
+                exit;
+            }
             drop(drop_reason_t.NOT_FOR_US);
         }
     }

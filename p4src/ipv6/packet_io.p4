@@ -1,7 +1,7 @@
 // Packets from and to the controller, and from egress back to ingress.
 
 // Bounds what hosts can make the switch tell its controller.
-meter(1, MeterType.packets) learning_meter;
+@id(350259860) @name(".learning_meter") meter(1, MeterType.packets) learning_meter;
 
 control ReturnProbe(inout ip_state_t ip, inout standard_metadata_t standard) {
     apply {
@@ -86,6 +86,8 @@ control ForwardProbe(inout headers_t hdr, inout ip_state_t ip,
         exit;
     }
 }
+
+const bit<32> PACKET_IN_BYTES = 19;
 
 control PacketIn(inout headers_t hdr, in ip_state_t ip) {
     apply {

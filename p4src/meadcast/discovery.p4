@@ -1,10 +1,10 @@
 // Discovery (thesis §2.1.4): a request goes on to its receiver, and a copy returns as the response.
 
+const bit<16> PROBE_HOP = 0x003f;    // in Reserved
 const bit<16> RESPONSE_REPLICA = 0;  // replica 1, where there is one, is the request going on
 
-// Bounds responses and receipts together. Controllers know it by this name.
-@name(".RouterIngress.Discovery.response_meter")
-meter(1, MeterType.packets) response_meter;
+// Bounds responses and receipts together.
+RESPONSE_METER_ID meter(1, MeterType.packets) response_meter;
 
 // Shows a sender that copies addressed to this router would reach it.
 bool is_request_to_router(in address_t destination, in metadata_t meta) {
@@ -46,14 +46,14 @@ control ReturnToSender(inout ipv6_t ipv6, in ip_state_t ip) {
 control Response(inout headers_t hdr, in metadata_t meta) {
     bit<128> secret = 0;
 
-    action use_key(bit<128> key) {
+    USE_KEY_ID action use_key(bit<128> key) {
         secret = key;
     }
 
-    action no_key() { }
+    NO_KEY_ID action no_key() { }
 
     // No key field: the controller sets the default action. One write changes the key.
-    table tag_key {
+    TAG_KEY_ID table tag_key {
         actions = { use_key; no_key; }
         default_action = no_key;
     }

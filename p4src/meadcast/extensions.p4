@@ -1,5 +1,7 @@
 // What this router has beyond the headers that it shares with the hardware profile.
 
+const bit<8> MAX_ENTRIES = 32;
+
 // Reserved, in a response. In data, RECEIPTS asks for one.
 const bit<16> FRAGMENTS = 0x0400;
 const bit<16> RECEIPTS  = 0x0080;

@@ -1,20 +1,14 @@
 // One packet can become 31, so the router limits who may send MEADcast, and how fast.
 
 control Policing(in headers_t hdr, in metadata_t meta, in standard_metadata_t standard) {
-    // The sources of data and requests. Responses come from routers and multiply nothing.
-    table allowed_senders {
-        key = { hdr.ipv6.source: lpm @name("source") @format(IPV6_ADDRESS); }
-        actions = { permit; @defaultonly NoAction; }
-        const default_action = NoAction;
-        size = 16384;
-    }
-
-    meter(FRONT_PORTS, MeterType.packets) data_meter;
+    DATA_METER_ID meter(FRONT_PORTS, MeterType.packets) data_meter;
 
     apply {
-        if (meta.meadcast.response) {
+        bool allowed = false;
+        AllowedSenders.apply(hdr.ipv6.source, allowed);
+        if (meta.meadcast.response) {  // these come from routers, and multiply nothing
             count(packet_kind_t.RESPONSE);
-        } else if (allowed_senders.apply().miss) {
+        } else if (!allowed) {
             drop(drop_reason_t.SENDER_NOT_ALLOWED);
         } else if (meta.meadcast.discovery) {
             count(packet_kind_t.REQUEST);

@@ -43,18 +43,6 @@ control CutIntoRuns(in headers_t hdr, inout metadata_t meta, inout standard_meta
         named_router = hdr.entries[meta.run_start].address;
     }
 
-    action own_branch() {
-        meta.own_run = true;
-    }
-
-    // The addresses under which a list may name this router.
-    table router_addresses {
-        key = { named_router: exact @name("address") @format(IPV6_ADDRESS); }
-        actions = { own_branch; @defaultonly NoAction; }
-        const default_action = NoAction;
-        size = 1024;
-    }
-
     @hidden action copy_for_each(in map_t runs) {
         bit<8> copies;
         count_ones(runs, copies);
@@ -95,7 +83,7 @@ control CutIntoRuns(in headers_t hdr, inout metadata_t meta, inout standard_meta
         }
 
         read_named_router();
-        router_addresses.apply();
+        RouterAddresses.apply(named_router, meta.own_run);
         if (meta.own_run && !one_branch) {  // the split map is stale: the others must go on
             meta.cuts = first(2);
             copy_for_each(meta.cuts);

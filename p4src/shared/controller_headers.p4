@@ -9,8 +9,6 @@ enum bit<8> packet_in_reason_t {
     LINK_PROBE        = 3
 }
 
-const bit<32> PACKET_IN_BYTES = 19;
-
 @controller_header("packet_in")
 header packet_in_t {
     bit<8>    reason;

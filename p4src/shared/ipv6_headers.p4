@@ -13,17 +13,12 @@ const bit<8> NEXT_ICMP         = 58;
 const bit<8> NEXT_NONE         = 59;
 const bit<8> NEXT_DESTINATION  = 60;
 
-const bit<8> ICMP_PACKET_TOO_BIG = 2;
-const bit<8> ICMP_TIME_EXCEEDED  = 3;
-const bit<8> ICMP_ECHO_REQUEST   = 128;  // the types below this one are errors
-const bit<8> ICMP_ECHO_REPLY     = 129;
-const bit<8> ICMP_SOLICITATION   = 135;
-const bit<8> ICMP_ADVERTISEMENT  = 136;
+const bit<8> ICMP_ECHO_REQUEST  = 128;  // the types below this one are errors
+const bit<8> ICMP_ECHO_REPLY    = 129;
+const bit<8> ICMP_SOLICITATION  = 135;
+const bit<8> ICMP_ADVERTISEMENT = 136;
 
-const bit<16> ETHERNET_BYTES = 14;
-const bit<16> IPV6_BYTES     = 40;
-const bit<16> ICMP_BYTES     = 8;
-const bit<16> MINIMUM_MTU    = 1280;
+const bit<16> IPV6_BYTES = 40;
 
 // Addresses that are never forwarded from or to.
 const address_t MULTICAST       = 128w0xff << 120;
@@ -65,18 +60,6 @@ header link_address_option_t {
     bit<8> kind;
     bit<8> length;
     mac_t  mac;
-}
-
-// The most of a packet that an ICMPv6 error can quote within the minimum MTU.
-const bit<16> QUOTE_BYTES = MINIMUM_MTU - IPV6_BYTES - ICMP_BYTES;
-
-// QUOTE_BYTES in all, in fields no wider than p4c allows.
-header quote_t {
-    bit<2048> a;
-    bit<2048> b;
-    bit<2048> c;
-    bit<2048> d;
-    bit<1664> e;
 }
 
 header udp_t {

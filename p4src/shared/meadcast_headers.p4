@@ -2,7 +2,6 @@
 
 const bit<8> ROUTING_TYPE           = 253;
 const bit<8> ROUTING_TYPE_ALTERNATE = 254;
-const bit<8> MAX_ENTRIES            = 32;
 const bit<8> MAX_HOPS               = 63;
 
 // Reserved, in a response: what the router can do. In data, the first two say what the packet uses.
@@ -14,9 +13,8 @@ const bit<16> PROBES         = 0x0800;
 const bit<16> LONGEST_LIST   = 0x001f;  // 0 stands for 32
 
 // Reserved, in a request.
-const bit<16> PROBE     = 0x0200;  // only the router at hop PROBE_HOP is to answer
-const bit<16> PROBE_HOP = 0x003f;
-const bit<16> TAG       = 0x0100;  // asks for a tag; in a response, announces one
+const bit<16> PROBE = 0x0200;  // only the router at the hop in the low six bits is to answer
+const bit<16> TAG   = 0x0100;  // asks for a tag; in a response, announces one
 
 const bit<8> OPTION_PAD_N     = 1;
 const bit<8> OPTION_PORT_LIST = 0x3e;

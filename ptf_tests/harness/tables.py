@@ -68,7 +68,7 @@ class InProcess:
         self.become(setup)
 
     def become(self, setup):
-        intended = list(entities(setup, "tagging" in self._pipeline.schema.tables))
+        intended = list(entities(setup, "use_key_words" in self._pipeline.schema.actions))
         self.switch.write(self._pipeline.updates(intended, self._entities))
         self._entities = intended
 

@@ -10,7 +10,8 @@ from meadcast.topology.profile import PROFILES
 from meadcast.wire import EXTENDED, Capabilities
 
 SOURCES = BUILD_DIR.parent / "p4src"
-LONGEST = int(re.search(r"#define LONGEST (\d+)", (SOURCES / "hardware/list.p4").read_text())[1])
+LIST = (SOURCES / "hardware/unrolled/list.p4").read_text()
+LONGEST = int(re.search(r"#define LONGEST (\d+)", LIST)[1])
 
 
 def test_plans_know_what_each_router_will_announce(mixed):

@@ -10,6 +10,7 @@
 #include "../../shared/controller_headers.p4"
 #include "../../shared/counter_names.p4"
 
+#include "api.p4"
 #include "../../ipv6/state.p4"
 #include "state.p4"
 

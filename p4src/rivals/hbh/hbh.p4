@@ -11,6 +11,7 @@
 #include "../../shared/counter_names.p4"
 #include "../../shared/udp_checksum.p4"
 
+#include "api.p4"
 #include "../../ipv6/state.p4"
 #include "state.p4"
 

@@ -51,7 +51,7 @@ parser HashParser(packet_in packet, inout hash_t sip) {
     }
 }
 
-// Left, by 32 bits or fewer.
+// The chip works on 32 bits at a time. This rotates left, by 32 bits or fewer.
 #define ROTATE(word, bits) {                                                 \
     bit<32> high = word[63:32];                                              \
     funnel_shift_right(word[63:32], word[63:32], word[31:0], 32 - bits);     \
@@ -66,17 +66,17 @@ parser HashParser(packet_in packet, inout hash_t sip) {
 #define V2 sip.rest.v2
 #define V3 sip.rest.v3
 
-control HashStep(inout hash_t sip) {
+control SipHashStep(inout hash_t sip) {
     // The key's halves, each read as a little-endian number.
-    action use_key_words(bit<64> k0, bit<64> k1) {
+    USE_KEY_WORDS_ID action use_key_words(bit<64> k0, bit<64> k1) {
         V2 = k0;
         V3 = k1;
     }
 
-    action no_key() { }
+    NO_KEY_ID action no_key() { }
 
     // Only heeded while `settings` has the capability TAG.
-    table tag_key {
+    TAG_KEY_ID table tag_key {
         actions = { use_key_words; no_key; }
         default_action = no_key;
         size = 1;
@@ -93,8 +93,8 @@ control HashStep(inout hash_t sip) {
     @hidden action swap_next() {
         bit<32> high = sip.next_high.bytes;
         bit<32> low = sip.next_low.bytes;
-        SWAPPED(sip.next_high.bytes, high)
-        SWAPPED(sip.next_low.bytes, low)
+        SWAP_BYTES(sip.next_high.bytes, high)
+        SWAP_BYTES(sip.next_low.bytes, low)
     }
 
     @hidden action mark_end() {
