@@ -1,5 +1,8 @@
 """The lab's own Linux routers, among P4 switches and plain routers."""
 
+import json
+import subprocess
+
 import pytest
 
 from meadcast.errors import MeadcastError
@@ -9,6 +12,7 @@ from meadcast.planning import CheapestPlanner
 from meadcast.predict import Predictor, choose_group
 from meadcast.topology import dumps, edit, load, loads
 from meadcast.topology.model import Kind, Mode
+from tests.router.conftest import MEADCAST
 
 GROUP = ["c5001", "c5002", "c6001", "c6002"]
 
@@ -53,6 +57,9 @@ def test_they_mix_with_switches_and_plain_routers(make_lab, needs_tun, eventuall
             assert all(report.perfect for report in sink.reports(source).values())
             return round(lab.counters(since=before)["r4", "r5"].bytes / 20 / size)
 
+        def command(*words):
+            return subprocess.check_output([*MEADCAST, *words, "--lab", lab.name])
+
         def uses_r5():
             return "fd14::5" in sender.status()["tree_text"]
 
@@ -60,10 +67,14 @@ def test_they_mix_with_switches_and_plain_routers(make_lab, needs_tun, eventuall
         with lab.capture("r5", "r4") as capture:
             assert copies_for_r5(1000) == 1
         assert sum(len(frame.data) > 1000 for frame in capture.frames) == 20
-        assert lab.router_status("r5")["packets"]["m2u"] == 40
+        everywhere = json.loads(command("status", "--json"))["switches"]
+        assert sorted(everywhere) == ["r1", "r3", "r4", "r5", "r6"]
+        assert everywhere["r5"]["packets"]["m2u"] == 40
+        inside = lab.run("r5", [*MEADCAST, "status", "--json"], check=True)
+        assert list(json.loads(inside.stdout)["switches"]) == ["r5"]
 
         with Source(sender.send, rate=100, size=100):
-            lab.configure("r5", mode=Mode.OFF)
+            command("lab", "set", "r5", "mode=off")
             assert lab.router_status("r5")["mode"] == "off"
             eventually(lambda: not uses_r5())
             lab.configure("r5", mode=Mode.EXTENDED)

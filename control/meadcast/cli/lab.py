@@ -31,7 +31,6 @@ from meadcast.errors import MeadcastError
 from meadcast.flags import positive
 from meadcast.lab import Lab, limits, locate, namespaces, options
 from meadcast.topology import Topology, builtin_names, document, edit, settings
-from meadcast.topology.model import Kind
 from meadcast.topology.reader import MAX_COST
 from meadcast.units import parse_rate
 
@@ -215,6 +214,9 @@ _FAULT_WORDS: dict[str, Callable[[float], str]] = {
     "cut": lambda _: "cut",
     "silent": lambda _: "silent",
     "filtered": lambda _: "no routing headers",
+    "no_fragments": lambda _: "no fragments",
+    "longest": lambda size: f"nothing over {size:,} bytes",
+    "longest_routing": lambda size: f"no routing headers over {size:,} bytes",
     "loss": lambda fraction: f"{100 * fraction:g}% loss",
     "rate": lambda bits: f"{bits / 1e6:g} Mbit/s",
     "longest": lambda size: f"no packets over {size:,} bytes",
@@ -288,12 +290,12 @@ def _set(args: argparse.Namespace) -> None:
 
     def change(topology: Topology) -> Topology:
         chosen = [topology.routers[name] for name in edit.select(topology, args.routers)]
-        switches = [router for router in chosen if router.kind is Kind.P4]
-        if not switches:
+        capable = [router for router in chosen if router.capable]
+        if not capable:
             raise MeadcastError(
-                f"{args.routers!r} names no P4 switch, and only those have settings"
+                f"{args.routers!r} names only plain routers, which have no settings"
             )
-        for router in switches:
+        for router in capable:
             new = settings.read(written, router.settings, Path())
             topology = edit.configure(topology, [router.name], **asdict(new))
         return topology
@@ -302,7 +304,7 @@ def _set(args: argparse.Namespace) -> None:
 
 
 def _kill(args: argparse.Namespace) -> None:
-    """end a switch or the controller with no warning
+    """end a switch, a `meadcast router` or the controller with no warning
 
     meadcast lab kill r6
     """
@@ -310,7 +312,7 @@ def _kill(args: argparse.Namespace) -> None:
 
 
 def _restart(args: argparse.Namespace) -> None:
-    """start a switch or the controller afresh
+    """start a switch, a `meadcast router` or the controller afresh
 
     meadcast lab restart controller
     """
