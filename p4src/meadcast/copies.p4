@@ -8,10 +8,7 @@ control M2U(inout headers_t hdr, inout metadata_t meta, in bit<8> receiver) {
         if (meta.meadcast.marks & only(receiver) != 0 && has(meta.settings.capabilities, SHARES)) {
             ChooseGroup.apply(hdr, meta.group);
         }
-        hdr.ipv6.next_header = NEXT_UDP;
-        if (hdr.fragment.isValid()) {
-            UnlistFragment.apply(hdr, receiver);
-        }
+        hdr.ipv6.next_header = hdr.fragment.isValid() ? NEXT_FRAGMENT : NEXT_UDP;
         hdr.ipv6.payload_length = meta.upper_bytes;
         hdr.hop_by_hop.setInvalid();
         hdr.meadcast.setInvalid();
@@ -55,6 +52,7 @@ control DataCopy(inout headers_t hdr, inout metadata_t meta, inout standard_meta
     apply {
         bit<8> replica = (bit<8>) standard.egress_rid;
         bit<8> start;  // the entry before the receiver's, or the first of the run
+        bool listed = false;
 
         if (meta.copies == copies_t.ENTRIES) {
             start = meta.run_start + replica;
@@ -70,16 +68,19 @@ control DataCopy(inout headers_t hdr, inout metadata_t meta, inout standard_meta
             // A run of one receiver needs no list, unless it stands for a LAN.
             if (end - start > 2 || has_mark(meta.meadcast, start, end)) {
                 Trim.apply(hdr, meta, start, end - start, first_branch, end_branch - first_branch);
-                count(packet_kind_t.RUN_COPY);
-                return;
+                listed = true;
             }
         } else {
             // The base rules: the whole list goes on, with only this branch left to deliver.
             Nth.apply(meta.meadcast.delivery, replica, start);
             hdr.meadcast.delivery_map = on_wire(only(start), meta.settings.linux_wire);
-            count(packet_kind_t.RUN_COPY);
-            return;
+            listed = true;
         }
-        M2U.apply(hdr, meta, (start + 1) & 31);  // within the stack even if a group is wrong
+        Reidentify.apply(hdr.fragment, start);
+        if (listed) {
+            count(packet_kind_t.RUN_COPY);
+        } else {
+            M2U.apply(hdr, meta, (start + 1) & 31);  // within the stack even if a group is wrong
+        }
     }
 }

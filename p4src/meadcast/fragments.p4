@@ -17,17 +17,13 @@ control ValidateFragment(in headers_t hdr, in bit<16> piece) {
     }
 }
 
-// M2U leaves the Fragment header on.
-control UnlistFragment(inout headers_t hdr, in bit<8> receiver) {
-    @hidden action mix_in_port() {
-        hdr.fragment.identification =
-            hdr.fragment.identification ^ (bit<32>) hdr.ports[receiver].value;
-    }
-
+// Two copies may go to one address: a router that ECMP shows twice, or a host with two ports.
+// Whoever reassembles would mix them up. `skipped` counts the entries before the copy's own, so
+// the sum for a receiver is the same wherever its fragments' lists were trimmed.
+control Reidentify(inout fragment_t fragment, in bit<8> skipped) {
     apply {
-        hdr.ipv6.next_header = NEXT_FRAGMENT;
-        if (hdr.port_list.isValid()) {
-            mix_in_port();  // or a host that is listed with two ports would merge their datagrams
+        if (fragment.isValid()) {
+            fragment.identification = fragment.identification + (skipped ++ 24w0);
         }
     }
 }

@@ -26,21 +26,31 @@ from ptf_tests.harness.setup import (
 
 PAYLOAD = bytes(range(251)) * 6  # 1,514 bytes with its header: 189 units of 8, and 2 more
 PIECES = ((0, 504), (504, 1008), (1008, 1514))
-ID = 0x12345678
 
 
-def listed(*branches, **options):
-    return fragment(data(*branches, payload=PAYLOAD, **options), len(PIECES), ID)
+def identification(skipped):
+    """That of a copy after so many entries. The first byte wraps round."""
+    return int.from_bytes([(0xFD + skipped) % 256, 0x34, 0x56, 0x78])
 
 
-def plain(to, port=5001, identification=ID):
+def listed(*branches, skipped=0, **options):
+    packet = data(*branches, payload=PAYLOAD, **options)
+    return fragment(packet, len(PIECES), identification(skipped))
+
+
+def plain(to, skipped, port=5001):
     datagram = bytes(unicast(to, port=port, payload=PAYLOAD))[40:]
     return [
         IPv6(src=SENDER, dst=to, hlim=63)
-        / IPv6ExtHdrFragment(nh=17, offset=start // 8, m=end < 1514, id=identification)
+        / IPv6ExtHdrFragment(nh=17, offset=start // 8, m=end < 1514, id=identification(skipped))
         / datagram[start:end]
         for start, end in PIECES
     ]
+
+
+def served(receivers, ports=None):
+    pairs = zip(receivers, ports or [5001] * len(receivers), strict=True)
+    return [(LAN, plain(to, number, port)) for number, (to, port) in enumerate(pairs)]
 
 
 def piece(content, **fields):
@@ -66,7 +76,7 @@ class ServedWithTheFragmentHeaderOn(FragmentTest):
     def runTest(self):
         alert = IPv6ExtHdrHopByHop(options=[RouterAlert()])
         for options in ({}, {"to_router": True}, {"before": alert}):
-            self.check_each(listed(OWN, **options), *((LAN, plain(to)) for to in OWN[1:]))
+            self.check_each(listed(OWN, **options), *served(OWN[1:]))
 
 
 class CutUnderTheBaseRules(FragmentTest):
@@ -74,7 +84,7 @@ class CutUnderTheBaseRules(FragmentTest):
         self.check_each(
             listed(FIVE, SIX),
             (TO_R5, listed(FIVE, SIX, hops=1, deliver=[0])),
-            (TO_R6, listed(FIVE, SIX, hops=1, deliver=[1])),
+            (TO_R6, listed(FIVE, SIX, hops=1, deliver=[1], skipped=3)),
         )
 
 
@@ -83,14 +93,24 @@ class TrimmedAndAddressedToRouters(FragmentTest):
         self.check_each(
             listed(FIVE, SIX, [R5, host(50, 9)], split=[0, 1, 1], to_router=True),
             (TO_R5, listed(FIVE, split=[0], hops=1, to_router=True)),
-            (TO_R6, listed(SIX, split=[0], hops=1, to_router=True)),
-            (TO_R5, plain(host(50, 9))),
+            (TO_R6, listed(SIX, split=[0], hops=1, to_router=True, skipped=3)),
+            (TO_R5, plain(host(50, 9), skipped=7)),
+        )
+
+
+class TwoRunsForOneRouterDifferInIdentification(FragmentTest):
+    def runTest(self):
+        again, onward = [R5, host(50, 8), host(50, 9)], {"split": [0], "hops": 1, "to_router": True}
+        self.check_each(
+            listed(FIVE, again, split=[0, 1], to_router=True),
+            (TO_R5, listed(FIVE, **onward)),
+            (TO_R5, listed(again, skipped=3, **onward)),
         )
 
 
 class GuardServesThem(FragmentTest):
     def runTest(self):
-        self.check_each(listed([R5, *OWN[1:]]), *((LAN, plain(to)) for to in OWN[1:]))
+        self.check_each(listed([R5, *OWN[1:]]), *served(OWN[1:]))
 
 
 class PortsInsideAreTrimmedWithTheList(FragmentTest):
@@ -100,7 +120,7 @@ class PortsInsideAreTrimmedWithTheList(FragmentTest):
             self.check_each(
                 listed(SIX, five, split=[0, 1], ports=[0, 1, 2, 3, *its_ports]),
                 (TO_R6, listed(SIX, split=[0], ports=[0, 1, 2, 3], hops=1)),
-                (TO_R5, listed(five, split=[0], ports=its_ports, hops=1)),
+                (TO_R5, listed(five, split=[0], ports=its_ports, hops=1, skipped=4)),
             )
 
 
@@ -109,7 +129,7 @@ class EachPortOfAHostGetsItsOwnIdentification(FragmentTest):
         twice = host(40, 1)
         self.check_each(
             listed([R4, twice, twice], ports=[0, 6000, 7000]),
-            *((LAN, plain(twice, port, ID ^ port)) for port in (6000, 7000)),
+            *served([twice, twice], [6000, 7000]),
         )
 
 
@@ -120,8 +140,7 @@ class PortListMayFollowTheHeader(FragmentTest):
             front = data(OWN)
             front[MEADcast].remove_payload()
             sent.append(front / port_list(*ports) / inside[MEADcast].payload)
-        served = zip(OWN[1:], ports[1:], strict=True)
-        self.check_each(sent, *((LAN, plain(to, port, ID ^ port)) for to, port in served))
+        self.check_each(sent, *served(OWN[1:], ports[1:]))
 
 
 class MalformedFragments(FragmentTest):

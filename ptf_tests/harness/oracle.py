@@ -248,6 +248,8 @@ class Oracle:
             copy = data
             if run != data.routers:
                 copy = data.trimmed(run) if split else replace(data, delivery=run)
+                if split or len(runs) > 1:
+                    copy = copy.past(run[0])
             self._attempt(self._run, ip, copy, split)
 
     def _owns(self, data, run):

@@ -92,8 +92,14 @@ class Header:
         udp = self.udp_for(ip.destination, to, entry)
         if not self.fragment:
             return replace(ip, destination=to).carrying(17, udp)
-        number = int.from_bytes(self.fragment) ^ (self.ports[entry] if self.ports else 0)
-        return replace(ip, destination=to).carrying(44, number.to_bytes(8) + udp)
+        return replace(ip, destination=to).carrying(44, self.past(entry - 1).fragment + udp)
+
+    def past(self, entries):
+        """With a fragment's identification as it is in a copy that skips so many entries."""
+        if not self.fragment:
+            return self
+        before, top, after = self.fragment[:4], self.fragment[4], self.fragment[5:]
+        return replace(self, fragment=before + bytes([(top + entries) % 256]) + after)
 
     def into(self, ip):
         order = "little" if self.linux else "big"

@@ -121,11 +121,13 @@ def test_a_stream_arrives_once_through_a_cut_and_a_crash(lab, start, eventually)
             before = routers[router].status["packets"]["m2u"]
             eventually(lambda: routers[router].status["packets"]["m2u"] >= before + 120)
 
-        def steady():
+        def steady(size=900):
             """The bytes on the sender's link for each datagram, of a stream that lost nothing."""
-            before, source = lab.counters(), Source(sender.send, rate=200, size=900)
+            before, source = lab.counters(), Source(sender.send, rate=200, size=size)
             source.run(100)
-            assert all(report.perfect for report in sink.reports(source).values())
+            assert not {
+                name: each for name, each in sink.reports(source).items() if not each.perfect
+            }
             return lab.counters(since=before)["camera", "s1"].bytes / 100
 
         def through(fault):
@@ -139,6 +141,7 @@ def test_a_stream_arrives_once_through_a_cut_and_a_crash(lab, start, eventually)
 
         sender.wait()
         assert steady() < 3 * 900  # of twelve times that by unicast
+        assert steady(3000) < 3 * 3000  # in fragments, which each firewall reassembles
 
         for name in ("r1", "r4"):  # from here on, data may take paths that discovery does not see
             shell(lab, name, "echo 1 > /proc/sys/net/ipv6/fib_multipath_hash_policy")
