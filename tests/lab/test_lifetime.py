@@ -90,7 +90,8 @@ def test_fault_commands_reach_only_their_own_lab(lab_name, make_lab, tmp_path):
     Lab(lab_name).filter_long_packets("c1001", "s10", 600, routing_only=True)
     shown = lab("show").stdout
     assert "2.5% loss, 10 Mbit/s" in shown
-    assert "nothing over 1,400 bytes, no routing headers over 600 bytes, no fragments" in shown
+    assert "no packets over 1,400 bytes, no routing headers in packets over 600 bytes" in shown
+    assert "no fragments" in shown
     assert other.faults() == {
         ("r1", "r2"): {"filtered": True},
         ("r1", "r3"): {"cut": True},
