@@ -2,7 +2,7 @@
 
 It finds the rate of the slowest receiver's path, and repairs what is lost.
 
-examples:
+example:
   meadcast send-file image.iso firmware/ fd14::2:30:1 fd14::2:50:2 5001
   meadcast send-file --accept fd14::/32 --expect 30 --gather 60 image.iso
 """
