@@ -139,8 +139,12 @@ def test_wildcard_reads(client):
 
 
 @pytest.mark.parametrize("kind", ["action_profile_member", "action_profile_group", "digest_entry"])
-def test_a_wildcard_read_of_what_the_program_lacks_finds_nothing(client, kind):
-    assert client.read(entity(f"{kind} {{}}")) == []
+def test_a_wildcard_read_of_what_the_program_lacks_finds_nothing(client, target, kind):
+    if (target, kind) == ("bmv2", "digest_entry"):
+        with pytest.raises(grpc.RpcError, match="digest_id must be set"):
+            client.read(entity(f"{kind} {{}}"))
+    else:
+        assert client.read(entity(f"{kind} {{}}")) == []
 
 
 def test_a_read_with_one_bad_entity_returns_the_others(client, target):
