@@ -61,6 +61,33 @@ def test_the_option(uplink, eventually, mode, size, cut):
         Options(fragments="yes")
 
 
+def test_a_flows_smaller_datagrams_keep_the_lists_of_its_cut_ones(uplink, eventually, monkeypatch):
+    monkeypatch.setattr("meadcast.sender.order.REVIEW_SECONDS", 3600)
+    before, after = [b"a" * 1380, b"b" * 1472], [b"c" * 1380, b"d" * 1316, b"e" * 100]
+    with Sender(map(str, RECEIVERS), 5001) as sender:
+        send_all(sender, uplink, eventually, before + after)
+    assert len(uplink.carrying(before[0])) > 1  # whole, it has no room for one list of all
+    (lead,) = uplink.carrying(before[1])
+    for datagram in after:
+        assert [data.receivers for data in uplink.carrying(datagram)] == [lead.receivers]
+
+
+def test_a_flow_that_stops_sending_large_datagrams_is_no_longer_cut(
+    uplink, eventually, monkeypatch
+):
+    def is_cut(size):
+        before = len(uplink.fragments)
+        sender.send(datagram := random.randbytes(size))
+        eventually(lambda: uplink.copies(datagram) == EVERYONE)
+        return len(uplink.fragments) > before
+
+    monkeypatch.setattr("meadcast.sender.order.REVIEW_SECONDS", 0)  # so before each datagram
+    with Sender(map(str, RECEIVERS), 5001) as sender:
+        assert sender.wait(30)
+        sizes = [1380, 1472, 1380, 1380, 1472, 1472, 1380]
+        assert list(map(is_cut, sizes)) == [False, True, True, False, True, True, True]
+
+
 def test_keep_ports_with_interleaved_flows(uplink, start_send, application, eventually, meadcast):
     *keepers, fixed = RECEIVERS
     sender = start_send("--keep-ports", *keepers[:-1], f"[{fixed}]:6000", 1234)

@@ -88,6 +88,7 @@ class _Cut(NamedTuple):
 class Batch:
     def __init__(self, plan: Plan, ways: Ways, outlet: Outlet) -> None:
         self.plan, self._ways, self._outlet = plan, ways, outlet
+        self.cuts = any(packet.room for packet in plan.packets)
         self._unicast: defaultdict[tuple[int, int], list[Receiver]] = defaultdict(list)
         self._rooms: defaultdict[int, int] = defaultdict(int)  # how many receivers have each
         for receiver in plan.unicast:

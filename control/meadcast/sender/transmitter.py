@@ -1,5 +1,6 @@
 """The data path: gives each datagram to the shape for its flow and size, and keeps count."""
 
+import time
 from collections import Counter
 from collections.abc import Sequence
 from io import FileIO
@@ -11,6 +12,7 @@ from meadcast.errors import MeadcastError
 from meadcast.sender.batch import Shape, Tally
 from meadcast.sender.datagram import Flow, Reassembler, blank_checksum
 from meadcast.sender.marking import Marker
+from meadcast.sender.order import Leads
 from meadcast.sender.plans import Plans
 from meadcast.sender.train import Train
 from meadcast.wire import IPV6_SIZE, IPV6_UDP_SIZE, MAX_DATAGRAM, UDP
@@ -55,6 +57,7 @@ class Transmitter:
         # By a packet's bytes up to its checksum: its shape, and what makes that checksum blank.
         self._known: dict[bytes, tuple[Shape, int]] = {}
         self._header, self._repeats = b"", 0
+        self._leads = Leads()
 
     def shapes(self) -> list[Shape]:
         """Those in use since the plans last changed."""
@@ -69,12 +72,14 @@ class Transmitter:
         size = len(data)
         if size > MAX_DATAGRAM:
             raise MeadcastError(f"a datagram holds at most {MAX_DATAGRAM:,} bytes, not {size:,}")
+        self._review_leads()
         self._buffer[IPV6_UDP_SIZE : IPV6_UDP_SIZE + size] = data
         self._send_one(self._shape(flow, size), blank_checksum(data))
 
     def forward(self, device: FileIO, most: int) -> bool:
         """Sends what waits in a TUN device, up to about `most` packets. True if it is emptied."""
         read, buffer, marker = device.readinto, self._buffer, self._marker
+        self._review_leads()
         while most > 0:
             if self._repeats < _STEADY:
                 if not (length := read(buffer)):
@@ -171,15 +176,37 @@ class Transmitter:
     def _shape(self, flow: Flow, size: int) -> Shape:
         if self._version != self._plans.version or self._cached_packets > _MOST_CACHED_PACKETS:
             self._start_afresh()
-        shapes = self._counted[1]
-        if not (shape := shapes.get((flow, size))):
-            shape = shapes[flow, size] = self._plans.batch(self._edition, size).shape(flow, size)
+        if not (shape := self._counted[1].get((flow, size))):
+            shape = self._new_shape(flow, size)
+            shapes = self._counted[1]
+            shapes[flow, size] = shape
             self._cached_packets += shape.packets * len(shape.slots) * (len(shapes) > 4)
         return shape
+
+    def _new_shape(self, flow: Flow, size: int) -> Shape:
+        edition, lead = self._edition, self._leads.size(flow)
+        sizes = edition.knowledge.mtu.size_class(size)
+        if lead >= sizes.stop and (batch := self._plans.batch(edition, lead)).cuts:
+            return batch.shape(flow, size)
+        batch = self._plans.batch(edition, size)
+        shape = batch.shape(flow, size)
+        if batch.cuts:
+            if lead < sizes.start and any(other == flow for other, _ in self._counted[1]):
+                self._forget_shapes()  # the flow's smaller sizes now follow this one
+            self._leads.note(flow, size, shape)
+        return shape
+
+    def _review_leads(self) -> None:
+        now = time.monotonic()
+        if now >= self._leads.next_review and self._leads.review(now, set(self.shapes())):
+            self._forget_shapes()
 
     def _start_afresh(self) -> None:
         with self._plans.changed:
             self._version, self._edition = self._plans.version, self._plans.current
+        self._forget_shapes()
+
+    def _forget_shapes(self) -> None:
         self._counted = self.totals(), {}
         self._known.clear()
         self._cached_packets = self._repeats = 0
