@@ -139,6 +139,7 @@ control FinishCopy(inout headers_t hdr, inout metadata_t meta) {
 
     apply {
         finishes.apply();
+        Reidentify.apply(hdr, meta);
         Trim.apply(hdr, meta.task);
         hdr.order.setInvalid();
     }

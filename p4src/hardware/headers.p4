@@ -38,6 +38,17 @@ header carried_t {
     bit<32> gap;
 }
 
+// Cut where the stages compute.
+header fragment_t {
+    bit<8>  next_header;
+    bit<8>  unused;
+    bit<16> place;  // the offset in bytes, and in its last bit whether more follow
+    bit<8>  first_id_byte;
+    bit<24> other_id_bytes;
+}
+
+const bit<16> OFFSET = 0xfff8;  // of `place`
+
 // What a tag is the hash of, as SipHash pads it.
 header message_t {
     bit<64>   nonce;

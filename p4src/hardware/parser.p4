@@ -2,7 +2,8 @@
 // copies the wanted entry and the next into metadata, and then the next one's port. No stage ever
 // reads the list itself, so the chip can carry it past the stages.
 //
-//   [order] ─▶ IPv6 ─▶ [Hop-by-Hop] ─▶ MEADcast ─▶ entries ─▶ [split map] ─▶ [port list] ─▶ UDP
+//   [order] ─▶ IPv6 ─▶ [Hop-by-Hop] ─▶ MEADcast ─▶ entries ─▶ [split map] ─┐
+//                                        UDP ◀─ [Fragment] ◀─ [port list] ◀─┘
 
 header routing_start_t {
     bit<16> next_header_and_length;
@@ -208,8 +209,27 @@ parser RouterParser(packet_in packet, inout headers_t hdr, inout metadata_t meta
         transition select(hdr.meadcast.next_header, hdr.meadcast.length) {
             (NEXT_DESTINATION, WITH_SPLIT_MAP): split_map_and_ports;
             (NEXT_DESTINATION, _):              port_list;
+            (NEXT_FRAGMENT,    _):              before_fragment;
             (_,                WITH_SPLIT_MAP): split_map;
             default:                            udp;
+        }
+    }
+
+    // Here the length may cover a port list too, and no match register is free for Reserved. But a
+    // split map starts with the value 0, and a port list with 44. `ValidateFragment` checks that.
+    state before_fragment {
+        transition select(packet.lookahead<bit<8>>()) {
+            0 &&& 0xf0:    split_map_before_fragment;
+            NEXT_FRAGMENT: port_list;
+            default:       fragment;
+        }
+    }
+
+    state split_map_before_fragment {
+        packet.extract(hdr.split_map);
+        transition select(packet.lookahead<bit<8>>()) {
+            NEXT_FRAGMENT: port_list;
+            default:       fragment;
         }
     }
 
@@ -233,27 +253,42 @@ parser RouterParser(packet_in packet, inout headers_t hdr, inout metadata_t meta
         transition select(hdr.meadcast.count) {
             0 &&& 3: padding_4;
             1 &&& 3: padding_2;
-            2 &&& 3: udp;
+            2 &&& 3: after_ports;
             default: padding_6;
         }
     }
 
     state padding_2 {
         packet.extract(hdr.padding[0]);
-        transition udp;
+        transition after_ports;
     }
 
     state padding_4 {
         packet.extract(hdr.padding[0]);
         packet.extract(hdr.padding[1]);
-        transition udp;
+        transition after_ports;
     }
 
     state padding_6 {
         packet.extract(hdr.padding[0]);
         packet.extract(hdr.padding[1]);
         packet.extract(hdr.padding[2]);
-        transition udp;
+        transition after_ports;
+    }
+
+    state after_ports {
+        transition select(hdr.port_list.next_header) {
+            NEXT_FRAGMENT: fragment;
+            default:       udp;
+        }
+    }
+
+    state fragment {
+        packet.extract(hdr.fragment);
+        transition select(hdr.fragment.place) {
+            0 &&& OFFSET: udp;
+            default:      accept;
+        }
     }
 
     state udp {

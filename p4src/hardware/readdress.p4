@@ -20,10 +20,10 @@ control Readdress(inout headers_t hdr, inout metadata_t meta) {
     }
 
     // MEADcast to unicast (thesis §2.1.4, step 5).
-    @hidden action m2u() {
+    @hidden action m2u(bit<8> next_header) {
         to_receiver();
-        hdr.ipv6.next_header = NEXT_UDP;
-        hdr.ipv6.payload_length = hdr.udp.length;
+        hdr.ipv6.next_header = next_header;
+        hdr.ipv6.payload_length = meta.measures.upper_bytes;
         hdr.hop_by_hop.setInvalid();
         hdr.meadcast.setInvalid();
         EACH_ENTRY(LEAVE_OUT)
@@ -43,18 +43,22 @@ control Readdress(inout headers_t hdr, inout metadata_t meta) {
 
     @hidden table readdressing {
         key = {
-            meta.task:             ternary;
-            meta.kind:             ternary;
-            hdr.meadcast.reserved: ternary;
-            meta.capabilities:     ternary;
+            meta.task:              ternary;
+            hdr.fragment.isValid(): ternary;
+            meta.kind:              ternary;
+            hdr.meadcast.reserved:  ternary;
+            meta.capabilities:      ternary;
         }
         actions = { to_named_router; to_receiver; m2u; respond; NoAction; }
         const entries = {
-            // task           kind         Reserved       capabilities
-            (task_t.RECEIVER, _,           _,             _):             m2u();
-            (task_t.RESPONSE, _,           _,             _):             respond();
-            (_,               kind_t.DATA, HAS_TO_ROUTER, HAS_TO_ROUTER): to_named_router();
-            (_,               kind_t.DATA, _,             _):             to_receiver();
+            // task           fragment
+            (task_t.RECEIVER, false, _, _, _): m2u(NEXT_UDP);
+            (task_t.RECEIVER, true,  _, _, _): m2u(NEXT_FRAGMENT);
+            (task_t.RESPONSE, _,     _, _, _): respond();
+
+            //     kind         Reserved       capabilities
+            (_, _, kind_t.DATA, HAS_TO_ROUTER, HAS_TO_ROUTER): to_named_router();
+            (_, _, kind_t.DATA, _,             _):             to_receiver();
         }
         const default_action = NoAction;
     }

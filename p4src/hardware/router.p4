@@ -28,6 +28,7 @@
 #include "parser.p4"
 #include "settings.p4"
 #include "admission.p4"
+#include "fragments.p4"
 #include "validation.p4"
 #include "policing.p4"
 #include "local.p4"

@@ -1,7 +1,7 @@
 // What an operator can change while the router runs.
 
 const bit<16> PORT_LISTS = 0x2000;
-const bit<16> SUPPORTED  = SPLIT_MAP | TO_ROUTER | PORT_LISTS | LAST_HOP_GUARD | PROBES;
+const bit<16> SUPPORTED  = SPLIT_MAP | TO_ROUTER | PORT_LISTS | LAST_HOP_GUARD | PROBES | FRAGMENTS;
 
 control Settings(inout metadata_t meta) {
     // As in the v1model router. Whatever `capabilities` says, a response announces only what this

@@ -20,6 +20,7 @@ struct headers_t {
     port_list_t           port_list;
     word_t[LONGEST]       ports;
     word_t[3]             padding;
+    fragment_t            fragment;
     udp_t                 udp;
 }
 
@@ -59,10 +60,10 @@ const scope_t ROUTABLE = scope_t.ROUTABLE;
 struct measures_t {
     bit<1>  count_fits;
     bit<8>  length_error;    // or 1, with a split map
-    bit<16> after_list;      // the IPv6 payload less the fixed header and the entries
-    bit<16> options;         // and less the UDP length: 8 each for Hop-by-Hop and the split map
-    bit<16> after_ports;     // those two, less a port list as well
-    bit<16> options_by_ports;
+    bit<16> upper_bytes;     // after the list and its ports: the datagram, or a fragment
+    bit<16> beyond_udp;      // those, less UDP's length
+    bit<16> beyond_or_zero;  // the same, but 0 if that is negative
+    bit<16> beyond_limit;    // those, less the room that a fragment's offset leaves, or 0
     bit<8>  port_length_error;
     bit<8>  option_length_error;
     bit<1>  maps_fit;
@@ -159,7 +160,11 @@ const bit<8> GREEN = 0;
 #define HAS_PROBES    PROBES &&& PROBES
 #define HAS_PROBE     PROBE &&& PROBE
 #define HAS_TAG       TAG &&& TAG
+#define HAS_PORTS     PORTS_INSIDE &&& PORTS_INSIDE
+#define NO_SPLIT_MAP  0 &&& SPLIT_MAP
+#define NO_PORTS      0 &&& PORTS_INSIDE
 #define NO_GUARD      0 &&& LAST_HOP_GUARD
+#define NO_FRAGMENTS  0 &&& FRAGMENTS
 
 // How far into the list egress's search for a cut has come.
 struct search_t {

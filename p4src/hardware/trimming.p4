@@ -3,13 +3,13 @@
 // Comes early, since routing compares the new length with the MTU.
 control TrimLengths(inout headers_t hdr, inout metadata_t meta) {
     @hidden action resize(bit<8> count, bit<8> length, bit<8> port_length, bit<8> option_length,
-                          bit<16> before_udp) {
+                          bit<16> header_bytes) {
         hdr.meadcast.count = count;
         hdr.meadcast.length = length;
         hdr.port_list.length = port_length;
         hdr.port_list.option_length = option_length;
-        hdr.ipv6.payload_length = hdr.udp.length + before_udp;
-        hdr.split_map.values[63:32] = hdr.order.values;
+        hdr.ipv6.payload_length = meta.measures.upper_bytes + header_bytes;
+        hdr.split_map.values[63:32] = hdr.order.values & 0x0fffffff;  // value 0 is 0
         hdr.split_map.values[31:0] = 0;
         meta.entry = 0;
     }
@@ -20,6 +20,7 @@ control TrimLengths(inout headers_t hdr, inout metadata_t meta) {
             hdr.order.count:          exact;
             hdr.hop_by_hop.isValid(): exact;
             hdr.port_list.isValid():  exact;
+            hdr.meadcast.next_header: ternary;
         }
         actions = { resize; NoAction; }
         const entries = { EACH_ENTRY(RESIZE_TO_THAT_MANY) }

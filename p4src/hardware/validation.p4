@@ -5,8 +5,8 @@ control Measure(in headers_t hdr, inout metadata_t meta) {
     apply {
         SubtractList.apply(hdr, meta.measures);
         MapsFit.apply(meta.wire, hdr.meadcast, meta.measures.maps_fit);
-        meta.measures.options = meta.measures.after_list - hdr.udp.length;
-        meta.measures.options_by_ports = meta.measures.after_ports - hdr.udp.length;
+        meta.measures.beyond_udp = meta.measures.upper_bytes - hdr.udp.length;
+        MeasureFragment.apply(hdr, meta.measures);
         Compare.apply(meta.named, hdr.ipv6.destination, meta.measures.to_first_entry);
     }
 }
@@ -46,70 +46,58 @@ control Validation(in headers_t hdr, inout metadata_t meta) {
             meta.measures.to_first_entry: ternary;
             hdr.meadcast.count:           ternary;
             hdr.meadcast.next_header:     ternary;
-            hdr.hop_by_hop.isValid():     ternary;
-            meta.measures.after_list:     ternary;
+            meta.measures.upper_bytes:    ternary;
         }
         actions = { sound; refuse; }
         const entries = {
-            // kind          to its count next       Hop-   bytes
-            //               entry        header     by-Hop left
-            (kind_t.REQUEST, 0,     _,    _,         _,     _): refuse(drop_reason_t.BAD_DISCOVERY);
-            (_,              _,     1,    NEXT_NONE, false, 0): sound();
-            (_,              _,     1,    NEXT_NONE, true,  8): sound();
+            // kind          to its count next       bytes
+            //               entry        header     left
+            (kind_t.REQUEST, 0,     _,    _,         _): refuse(drop_reason_t.BAD_DISCOVERY);
+            (_,              _,     1,    NEXT_NONE, 0): sound();
         }
         const default_action = refuse(drop_reason_t.BAD_DISCOVERY);
     }
 
+    @hidden action whole() { }
+    @hidden action piece() { }
+
     @hidden table payload_faults {
         key = {
-            hdr.meadcast.next_header: ternary;
-            hdr.hop_by_hop.isValid(): ternary;
-            hdr.split_map.isValid():  ternary;
-            meta.measures.options:    ternary;
+            hdr.meadcast.next_header:          ternary;
+            hdr.port_list.isValid():           ternary;
+            hdr.port_list.option_type:         ternary;
+            hdr.port_list.next_header:         ternary;
+            meta.measures.port_length_error:   ternary;
+            meta.measures.option_length_error: ternary;
+        }
+        actions = { whole; piece; refuse; }
+        const entries = {
+            // next header  port list
+            (NEXT_UDP,      false, _, _, _, _): whole();
+            (NEXT_FRAGMENT, false, _, _, _, _): piece();
+
+            //        its option        its next       length errors
+            (_, true, OPTION_PORT_LIST, NEXT_UDP,      0, 0): whole();
+            (_, true, OPTION_PORT_LIST, NEXT_FRAGMENT, 0, 0): piece();
+            (_, true, OPTION_PORT_LIST, NEXT_UDP,      _, _): refuse(drop_reason_t.LENGTH_MISMATCH);
+            (_, true, OPTION_PORT_LIST, NEXT_FRAGMENT, _, _): refuse(drop_reason_t.LENGTH_MISMATCH);
+        }
+        const default_action = refuse(drop_reason_t.NOT_UDP);
+    }
+
+    @hidden table datagram_faults {
+        key = {
+            meta.measures.beyond_udp: ternary;
             hdr.udp.checksum:         ternary;
             meta.wire:                ternary;
         }
         actions = { sound; refuse; }
         const entries = {
-            // next header  Hop-by- split  bytes check- wire
-            //              Hop     map    left  sum
-            (NEXT_UDP,      _,      _,     _,    0,     THESIS): refuse(drop_reason_t.NO_CHECKSUM);
-            (NEXT_UDP,      false,  false, 0,    _,     _): sound();
-            (NEXT_UDP,      true,   false, 8,    _,     _): sound();
-            (NEXT_UDP,      false,  true,  8,    _,     _): sound();
-            (NEXT_UDP,      true,   true,  16,   _,     _): sound();
-            (NEXT_UDP,      _,      _,     _,    _,     _): refuse(drop_reason_t.LENGTH_MISMATCH);
-            (NEXT_FRAGMENT, _,      _,     _,    _,     _): refuse(drop_reason_t.FRAGMENT);
+            // bytes left, checksum, wire
+            (_, 0, THESIS): refuse(drop_reason_t.NO_CHECKSUM);
+            (0, _, _):      sound();
         }
-        const default_action = refuse(drop_reason_t.NOT_UDP);
-    }
-
-    @hidden table port_list_faults {
-        key = {
-            hdr.port_list.next_header:         ternary;
-            hdr.port_list.option_type:         ternary;
-            meta.measures.port_length_error:   ternary;
-            meta.measures.option_length_error: ternary;
-            hdr.hop_by_hop.isValid():          ternary;
-            hdr.split_map.isValid():           ternary;
-            meta.measures.options_by_ports:    ternary;
-            hdr.udp.checksum:                  ternary;
-            meta.wire:                         ternary;
-        }
-        actions = { sound; refuse; }
-        const entries = {
-            // next    option            length Hop-by- split  bytes check- wire
-            // header                    errors Hop     map    left  sum
-            (NEXT_UDP, OPTION_PORT_LIST, _, _,  _,      _,     _,    0,     THESIS):
-                refuse(drop_reason_t.NO_CHECKSUM);
-            (NEXT_UDP, OPTION_PORT_LIST, 0, 0,  false,  false, 0,    _,     _): sound();
-            (NEXT_UDP, OPTION_PORT_LIST, 0, 0,  true,   false, 8,    _,     _): sound();
-            (NEXT_UDP, OPTION_PORT_LIST, 0, 0,  false,  true,  8,    _,     _): sound();
-            (NEXT_UDP, OPTION_PORT_LIST, 0, 0,  true,   true,  16,   _,     _): sound();
-            (NEXT_UDP, OPTION_PORT_LIST, _, _,  _,      _,     _,    _,     _):
-                refuse(drop_reason_t.LENGTH_MISMATCH);
-        }
-        const default_action = refuse(drop_reason_t.NOT_UDP);
+        const default_action = refuse(drop_reason_t.LENGTH_MISMATCH);
     }
 
     @hidden table map_faults {
@@ -142,10 +130,9 @@ control Validation(in headers_t hdr, inout metadata_t meta) {
                 } else {
                     switch (map_faults.apply().action_run) {
                         sound: {
-                            if (hdr.port_list.isValid()) {
-                                port_list_faults.apply();
-                            } else {
-                                payload_faults.apply();
+                            switch (payload_faults.apply().action_run) {
+                                whole: { datagram_faults.apply(); }
+                                piece: { ValidateFragment.apply(hdr, meta); }
                             }
                         }
                     }

@@ -3,16 +3,12 @@
 const bit<8> MAX_ENTRIES = 32;
 
 // Reserved, in a response. In data, RECEIPTS asks for one.
-const bit<16> FRAGMENTS = 0x0400;
 const bit<16> RECEIPTS  = 0x0080;
 const bit<16> MARKS     = 0x0040;  // it takes a marked entry as far as that entry's router
 const bit<16> SHARES    = 0x0020;  // and as that router, it sends one copy for the LAN
 
 // Reserved, in data: a share header follows the entries and the split map.
 const bit<16> SHARE_HEADER = 0x1000;
-
-// Reserved, in data before a Fragment header: the routing header's length covers a port list.
-const bit<16> PORTS_INSIDE = 0x2000;
 
 header share_t {
     bit<32> marks;   // the entries that stand for their LAN; big-endian on both wires

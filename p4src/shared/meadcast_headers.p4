@@ -10,7 +10,11 @@ const bit<16> SPLIT_MAP      = 0x8000;
 const bit<16> TO_ROUTER      = 0x4000;
 const bit<16> LAST_HOP_GUARD = 0x1000;
 const bit<16> PROBES         = 0x0800;
+const bit<16> FRAGMENTS      = 0x0400;
 const bit<16> LONGEST_LIST   = 0x001f;  // 0 stands for 32
+
+// Reserved, in data before a Fragment header: the routing header's length covers a port list.
+const bit<16> PORTS_INSIDE = 0x2000;
 
 // Reserved, in a request.
 const bit<16> PROBE = 0x0200;  // only the router at the hop in the low six bits is to answer

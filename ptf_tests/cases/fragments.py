@@ -4,7 +4,7 @@ from scapy.layers.inet import UDP
 from scapy.layers.inet6 import IPv6, IPv6ExtHdrFragment, IPv6ExtHdrHopByHop, RouterAlert
 
 from meadcast.scapy_layer import MEADcast, fragment, port_list
-from ptf_tests.harness.case import RouterTest, only_on
+from ptf_tests.harness.case import RouterTest
 from ptf_tests.harness.packets import arriving, data, leaving, unicast
 from ptf_tests.harness.setup import (
     EXTENDED,
@@ -63,7 +63,6 @@ def start_of(length, size, checksum=1):
     return bytes(UDP(len=length, chksum=checksum)).ljust(size, b"\0")
 
 
-@only_on("v1model")
 class FragmentTest(RouterTest):
     def check_each(self, sent, *expected):
         """`expected` holds (port, fragments). The last goes first, as no state is kept."""

@@ -16,7 +16,7 @@ class AnnouncesOnlyWhatItHas(RouterTest):
     """Whatever else it is told, it gives no tag unless it is told that it has a key."""
 
     def runTest(self):
-        for told, announced in ((0xFFFF ^ s.TAG, 0xF800), (0x5800, 0x5800), (0, 0)):
+        for told, announced in ((0xFFFF ^ s.TAG, 0xFC00), (0x5800, 0x5800), (0, 0)):
             self.become(capabilities=told)
             self.check(
                 arriving(UP, request(FIVE[1], reserved=s.TAG)),

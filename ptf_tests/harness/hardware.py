@@ -10,7 +10,7 @@ MALFORMED = {
     "not_ipv6", "wrong_mac", "truncated", "length_mismatch", "empty_list", "list_too_long",
     "first_not_router", "router_without_receiver", "delivery_on_receiver", "bits_past_list",
     "no_delivery", "bad_flags", "segments_left", "fragment", "not_udp", "no_checksum",
-    "bad_discovery",
+    "bad_discovery", "bad_fragment",
 }  # fmt: skip
 _BYTES_LOOKED_AT = {0: 11, 43: 3, 44: 11, 58: 8}  # by next header
 
@@ -42,7 +42,8 @@ class HardwareOracle(Oracle):
         if ip.next_header == 58:
             return icmp_checksum(ip) == ip.payload[2:4] and (ip.payload[0] != 135 or ip.length > 23)
         try:
-            read_list(ip, replace(self.setup, enabled=True))
+            data = read_list(ip, replace(self.setup, enabled=True))
         except Dropped as fault:
             return self.setup.enabled and str(fault) != "bad_list_address"
-        return True
+        # Before a Fragment header, it tells a split map by its first value, which must be 0.
+        return not (data and data.fragment and data.values and data.values[0])

@@ -21,8 +21,8 @@ PROGRAM, LONGEST = ("meadcast_hardware", 16) if HARDWARE else ("meadcast", 32)
 
 # What the router announces with no extension, and with all that it has.
 BASE = LONGEST % 32
-EXTENDED = BASE | TO_ROUTER | GUARD | PROBES | SPLIT_MAP | PORT_LIST
-EXTENDED |= 0 if HARDWARE else FRAGMENTS | RECEIPTS | MARKS | SHARES
+EXTENDED = BASE | TO_ROUTER | GUARD | PROBES | SPLIT_MAP | PORT_LIST | FRAGMENTS
+EXTENDED |= 0 if HARDWARE else RECEIPTS | MARKS | SHARES
 
 UP, TO_R5, TO_R6, LAN, NARROW = PORTS = (1, 2, 3, 4, 5)
 CPU = 510

@@ -29,7 +29,7 @@ KINDS = {
     "base": {"capabilities": 0},
     "plain": {"enabled": False},
     "no copies for a LAN": {"capabilities": s.EXTENDED & ~s.SHARES},
-    "hardware": {"capabilities": 0xF810},
+    "hardware": {"capabilities": 0xFC10},
     "hardware, base": {"capabilities": 0},
 }
 PLANNERS = (

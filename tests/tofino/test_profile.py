@@ -20,7 +20,7 @@ def test_plans_know_what_each_router_will_announce(mixed):
     assert abilities["r1"] == EXTENDED._replace(
         fragments=True, receipts=True, marks=True, shares=True
     )
-    assert abilities["r2"] == EXTENDED._replace(max_list=LONGEST)
+    assert abilities["r2"] == EXTENDED._replace(fragments=True, max_list=LONGEST)
     assert abilities["r3"] == Capabilities(max_list=LONGEST)
 
 
@@ -46,5 +46,5 @@ def test_a_key_is_given_as_little_endian_words_and_announced_unless_the_router_i
 
     keyed = configure(mixed(r2="hardware"), "r2", key=bytes(range(16)))
     assert defaults(keyed)["tag_key"] == {"k0": 0x0706050403020100, "k1": 0x0F0E0D0C0B0A0908}
-    assert defaults(keyed)["settings"]["capabilities"] == 0xF900 | LONGEST
+    assert defaults(keyed)["settings"]["capabilities"] == 0xFD00 | LONGEST
     assert defaults(configure(keyed, "r2", mode=Mode.BASE))["settings"]["capabilities"] == LONGEST

@@ -4,27 +4,45 @@
 #define PORT_UNITS(n) ((2 * n + 3) / 8)
 #define PORT_BYTES(n) (8 + 8 * PORT_UNITS(n))
 
+// F(n, Hop-by-Hop, port list, next header, the routing header's units of ports), for each form that
+// a list of n entries can have.
+#define EACH_PLACE_OF_PORTS(F, n, hop_by_hop)              \
+    F(n, hop_by_hop, 1, NEXT_FRAGMENT, (PORT_UNITS(n) + 1)) \
+    F(n, hop_by_hop, 1, _, 0)                              \
+    F(n, hop_by_hop, 0, _, 0)
+#define EACH_FORM(F, n) EACH_PLACE_OF_PORTS(F, n, 0) EACH_PLACE_OF_PORTS(F, n, 1)
+#define HEADER_BYTES(n, hop_by_hop, split, ports) \
+    (8 * hop_by_hop + LIST_BYTES(n) + 8 * split + ports * PORT_BYTES(n))
+
 // Takes from each length field what the list accounts for. The rows hold negated lengths, since a
 // stage can add a row's value but not subtract it.
 control SubtractList(in headers_t hdr, inout measures_t measures) {
-    @hidden action expect(bit<8> minus_length, bit<16> minus_bytes, bit<16> minus_bytes_with_ports,
-                          bit<8> minus_port_length, bit<8> minus_option_length) {
+    @hidden action expect(bit<8> minus_length, bit<16> minus_bytes, bit<8> minus_port_length,
+                          bit<8> minus_option_length) {
         measures.count_fits = 1;
         measures.length_error = hdr.meadcast.length + minus_length;
-        measures.after_list = hdr.ipv6.payload_length + minus_bytes;
-        measures.after_ports = hdr.ipv6.payload_length + minus_bytes_with_ports;
+        measures.upper_bytes = hdr.ipv6.payload_length + minus_bytes;
         measures.port_length_error = hdr.port_list.length + minus_port_length;
         measures.option_length_error = hdr.port_list.option_length + minus_option_length;
     }
 
-#define EXPECT(i, n)                                                                         \
-    n: expect(8w0 - (1 + 2 * n), 16w0 - LIST_BYTES(n), 16w0 - LIST_BYTES(n) - PORT_BYTES(n), \
-              8w0 - PORT_UNITS(n), 8w0 - 2 * n);
+#define EXPECT(split, n, hop_by_hop, ports, next_header, inside)                            \
+    (n, hop_by_hop == 1, split == 1, ports == 1, next_header):                              \
+        expect(8w0 - (1 + 2 * n + inside), 16w0 - HEADER_BYTES(n, hop_by_hop, split, ports), \
+               8w0 - PORT_UNITS(n), 8w0 - 2 * n);
+#define EXPECT_FORM(...)       EXPECT(0, __VA_ARGS__) EXPECT(1, __VA_ARGS__)
+#define EXPECT_THAT_MANY(i, n) EACH_FORM(EXPECT_FORM, n)
 
     @hidden table list_lengths {
-        key = { hdr.meadcast.count: exact; }
+        key = {
+            hdr.meadcast.count:       exact;
+            hdr.hop_by_hop.isValid(): exact;
+            hdr.split_map.isValid():  exact;
+            hdr.port_list.isValid():  exact;
+            hdr.meadcast.next_header: ternary;
+        }
         actions = { expect; NoAction; }
-        const entries = { EACH_ENTRY(EXPECT) }
+        const entries = { EACH_ENTRY(EXPECT_THAT_MANY) }
         const default_action = NoAction;
     }
 
@@ -78,8 +96,7 @@ control CountReceivers(in task_t task, in order_t order, inout branch_t branch) 
 }
 
 // The rows of `TrimLengths`.
-#define RESIZE_WITH(n, hop_by_hop, ports)                                                 \
-    (TRIMMED, n, hop_by_hop == 1, ports == 1): resize(n, 2 + 2 * n, PORT_UNITS(n), 2 * n, \
-        LIST_BYTES(n) + 8 + 8 * hop_by_hop + ports * PORT_BYTES(n));
-#define RESIZE_TO_THAT_MANY(i, n) \
-    RESIZE_WITH(n, 0, 0) RESIZE_WITH(n, 0, 1) RESIZE_WITH(n, 1, 0) RESIZE_WITH(n, 1, 1)
+#define RESIZE(n, hop_by_hop, ports, next_header, inside)   \
+    (TRIMMED, n, hop_by_hop == 1, ports == 1, next_header): \
+        resize(n, 2 + 2 * n + inside, PORT_UNITS(n), 2 * n, HEADER_BYTES(n, hop_by_hop, 1, ports));
+#define RESIZE_TO_THAT_MANY(i, n) EACH_FORM(RESIZE, n)
