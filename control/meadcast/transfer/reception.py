@@ -42,7 +42,7 @@ _TICK, _BUSY_TICK = 0.05, 0.002
 _QUIET = 2  # seconds of silence after which another sender may take over
 _STAGGER = 50e-6  # between the answers of one receiver and the next
 # A pause lets a batch gather. A pacer takes one only if packets are so few nanoseconds apart.
-_NAP, _PACERS_NAP, _FAST = 0.02, 0.001, 50_000
+_NAP, _PACERS_NAP, _FAST = 0.02, 0.003, 100_000
 _MOST = 0xFFFF_FFFF
 
 _T = TypeVar("_T")

@@ -1,6 +1,7 @@
 """What has arrived of a stream, kept in a hidden folder so that a later transfer can resume it."""
 
 import contextlib
+import ctypes
 import fcntl
 import hashlib
 import mmap
@@ -22,6 +23,10 @@ KEPT_DAYS = 7
 _NAME = re.compile(rf"{re.escape(RESERVED)}[0-9a-f]{{16}}\.partial")
 _RECORD = struct.Struct("!32sQI")  # checksum, size, chunk size; then a byte for each chunk
 _IDLE_SECONDS = 3600
+_FLUSH_BYTES, _START_WRITING = 4 << 20, 2
+
+_sync_file_range = ctypes.CDLL(None).sync_file_range
+_sync_file_range.argtypes = ctypes.c_int, ctypes.c_int64, ctypes.c_int64, ctypes.c_uint
 
 
 class Store:
@@ -31,6 +36,7 @@ class Store:
         self.cargo = cargo
         self.home = folder / f"{RESERVED}{hashlib.sha256(cargo.title).hexdigest()[:16]}.partial"
         self.data = self.home / "data"
+        self._unflushed = 0
         if cargo.chunks > MAX_CHUNKS:
             raise no_room(cargo.size)
         self.home.mkdir(0o700, exist_ok=True)
@@ -97,6 +103,10 @@ class Store:
                 data, offset = data[written:], offset + written
             self._marks[marks] = b"\1" * (marks.stop - marks.start)
             self.have += new
+            self._unflushed += new * step
+            if self._unflushed >= _FLUSH_BYTES:  # so that the last fsync has little left to do
+                self._unflushed = 0
+                _sync_file_range(self.descriptor, 0, 0, _START_WRITING)
 
     def read(self, offset: int, length: int) -> bytes:
         return os.pread(self.descriptor, length, offset).ljust(length, b"\0")
