@@ -13,10 +13,10 @@ import resource
 import statistics
 import time
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 
 from meadcast import topology
 from meadcast.bench import results, runner
+from meadcast.bench.crowd import crowd
 from meadcast.bench.experiment import EVERYONE, Experiment
 from meadcast.bench.progress import Progress
 from meadcast.bench.runner import FIRST_PORT
@@ -26,7 +26,6 @@ from meadcast.columns import align
 from meadcast.errors import MeadcastError
 from meadcast.flags import positive
 from meadcast.lab import Lab, Target
-from meadcast.lab.joins import Member, joined
 from meadcast.lab.sending import has_tun, running_sender
 from meadcast.lab.stream import Source
 
@@ -35,6 +34,7 @@ _LANS_A_ROUTER = 5
 _SPARE_HOSTS = 2  # on each LAN, so that somebody is always outside the group
 _RESTLESS = 0.2  # the share of hosts that come and go
 _DATAGRAMS_A_SECOND, _SIZE = 20, 1000
+_GATHERING_GAP = 0.01
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -110,48 +110,34 @@ def tree(lans: int, hosts: int) -> topology.Topology:
 def _churn(lab: Lab, size: int, rate: int, seconds: float) -> dict[str, float]:
     chance = random.Random(1)
     hosts = [name for name in lab.topology.hosts if name != _SENDER]
-    chance.shuffle(hosts)
-    outside, inside = hosts[size:], hosts[:size]
+    outside = chance.sample(hosts, len(hosts) - size)
+    inside = [name for name in hosts if name not in outside]
     restless = chance.sample(inside, round(_RESTLESS * size))
     staying = sorted(set(inside) - set(restless))
     if not restless:
         raise MeadcastError("the group is too small for churn; raise --lans or --per-lan")
-    joining: list[float] = []
-    leaving: list[float] = []
     with (
         running_sender(lab, _SENDER, [], FIRST_PORT, ["--accept", "::/0"], has_tun()) as sender,
-        joined(lab, _SENDER, inside, FIRST_PORT) as members,
+        crowd(lab, _SENDER, hosts, FIRST_PORT) as receivers,
         lab.sink(staying, FIRST_PORT) as sink,
     ):
-
-        def join(name: str) -> None:
-            started = time.monotonic()
-            members[name] = Member(lab, _SENDER, name, FIRST_PORT)
-            if members[name].wait(10):
-                joining.append(time.monotonic() - started)
-                restless.append(name)
-
-        def leave(name: str) -> None:
-            started = time.monotonic()
-            members.pop(name).close()
-            leaving.append(time.monotonic() - started)
-            outside.append(name)
-
+        for name in inside:
+            receivers.move(name)
+            time.sleep(_GATHERING_GAP)
+        receivers.settle()
         sender.wait()
         with Source(sender.send, 10, _SIZE) as greeting:
             sink.wait_for(greeting)
         cpu = cpu_seconds(sender.process.pid)
-        with (
-            Source(sender.send, _DATAGRAMS_A_SECOND, _SIZE) as source,
-            ThreadPoolExecutor(64) as pool,
-        ):
+        with Source(sender.send, _DATAGRAMS_A_SECOND, _SIZE) as source:
             started = time.monotonic()
-            for turn in range(round(rate * seconds)):
+            for turn in range(max(2, round(rate * seconds))):
                 time.sleep(max(0, started + turn / rate - time.monotonic()))
-                for action, names in ((join, outside), (leave, restless)):
-                    if names:
-                        pool.submit(action, names.pop(chance.randrange(len(names))))
+                for here, there in ((outside, restless), (restless, outside)):
+                    receivers.move(name := here.pop(0))
+                    there.append(name)
             took, saving = time.monotonic() - started, sender.status()["saving"]
+            joining, leaving = receivers.settle().values()
         cpu = cpu_seconds(sender.process.pid) - cpu
         reports = sink.reports(source).values()
     return {
@@ -168,8 +154,6 @@ def _churn(lab: Lab, size: int, rate: int, seconds: float) -> dict[str, float]:
 
 
 def _times(what: str, times: Sequence[float]) -> dict[str, float]:
-    if not times:
-        raise MeadcastError(f"no {what} succeeded")
     return {
         f"median_{what}_seconds": statistics.median(times),
         f"longest_{what}_seconds": max(times),

@@ -9,6 +9,7 @@ import re
 import shutil
 import socket
 import stat
+import struct
 import time
 from pathlib import Path
 from typing import Any
@@ -129,17 +130,20 @@ class Home:
     def request(self, operation: str, **arguments: object) -> tuple[Any, list[int]]:
         """The supervisor's answer, and the descriptors that came with it."""
         with socket.socket(socket.AF_UNIX) as connection:
-            connection.settimeout(_ANSWER_SECONDS)
+            # With Python's timeout, connecting would fail at once while the backlog is full.
+            patience = struct.pack("ll", int(_ANSWER_SECONDS), 0)
+            connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDTIMEO, patience)
             try:
                 self._check_private()
                 connection.connect(str(self.socket))
+                connection.settimeout(_ANSWER_SECONDS)
                 connection.sendall(json.dumps([operation, arguments]).encode() + b"\n")
                 first, descriptors, _, _ = socket.recv_fds(connection, 1, 2)
                 for descriptor in descriptors:
                     os.set_inheritable(descriptor, False)
                 with connection.makefile("rb") as rest:
                     answer = json.loads(first + rest.readline())
-            except TimeoutError:
+            except (TimeoutError, BlockingIOError):
                 raise MeadcastError(f"lab {self.name!r} does not answer") from None
             except (FileNotFoundError, ConnectionError, json.JSONDecodeError):
                 raise LabAbsent(

@@ -27,7 +27,7 @@ _SAMPLE_GAP, _ROLL_CALL_SECONDS, _INVITATION_SECONDS = 0.1, 0.6, 2
 _FIRST_RETRY, _LONGEST_RETRY = 1, 60
 _BAR_SECONDS, _LONGEST_BAR = 5, 300
 _IN_FLIGHT = 0.5  # how long a group is kept after its last datagram has left
-_MOVES_A_SECOND, _MOVES_AT_ONCE = 250, 2000
+_MOVES_A_SECOND, _MOVES_AT_ONCE = 100, 2000
 
 
 class Post(Protocol):
