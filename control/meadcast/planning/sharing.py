@@ -35,6 +35,8 @@ from meadcast.wire import (
 )
 
 _LONGEST_HEADER = header_size(MAX_LIST, split_map=True) + SHARE_SIZE
+# Beside shares, plans change with every join, so a local search among more is not worth its time.
+_FEW_OTHERS = 20
 
 
 def carries_marks(last: Node) -> bool:
@@ -85,10 +87,14 @@ class Sharer:
             return self.planner.plan(tree, size, mtu)
         others = set(tree.last_router).difference(*(share.members for share in in_use))
 
+        planner = self.planner
+        if isinstance(planner, CheapestPlanner) and len(others) > _FEW_OTHERS:
+            planner = replace(planner, effort=0)
+
         def with_riders(riders: list[_Entry]) -> Plan:
             packets = [*packer.pack(marked + riders)]
             left = others.difference(*(packet.receivers for packet in packets))
-            rest = self.planner.plan(restrict(tree, left), size, mtu) if left else Plan()
+            rest = planner.plan(restrict(tree, left), size, mtu) if left else Plan()
             direct = (share.members[0] for share in on_link)
             return Plan((*packets, *rest.packets), (*direct, *rest.unicast), in_use)
 
