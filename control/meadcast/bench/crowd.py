@@ -38,7 +38,8 @@ class Crowd:
 @contextlib.contextmanager
 def crowd(lab: Lab, sender: str, hosts: Sequence[str], port: int) -> Iterator[Crowd]:
     """At its end the members vanish without leaving."""
-    context, process_of = multiprocessing.get_context("spawn"), {}
+    context = multiprocessing.get_context("spawn")
+    process_of: dict[str, ProcessPoolExecutor] = {}
     with contextlib.ExitStack() as processes:
         for start in range(0, len(hosts), _HOSTS_A_PROCESS):
             process = ProcessPoolExecutor(1, context, _attach, (lab.name, sender, port))
