@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeVar
 
 from meadcast.errors import MeadcastError
 from meadcast.joining import Membership
-from meadcast.transfer import unpacking
+from meadcast.transfer import messages, unpacking
 from meadcast.transfer.door import Admission, Door, FirstAdmission
 from meadcast.transfer.inbox import Inbox
 from meadcast.transfer.intake import Intake
@@ -198,7 +198,9 @@ class Reception:
         """True if the next datagram was an offer of another transfer, as after a restart."""
         with contextlib.suppress(BlockingIOError):
             datagram, _ = self._door.read(socket.MSG_PEEK | socket.MSG_DONTWAIT)
-            if offered_transfer(datagram) not in (None, self._codec.transfer):
+            # A sender repeats its offer right behind a poll of the first protocol.
+            first_protocol = isinstance(messages.decode(datagram)[1], messages.Poll)
+            if first_protocol or offered_transfer(datagram) not in (None, self._codec.transfer):
                 if admission := self._door.consider(*self._door.read()):
                     raise Superseded(admission)
                 return True
